@@ -1,0 +1,6 @@
+"""Reading grids and writing results."""
+
+from gridlift.io.files import atomic_write, check_writable, write_json
+from gridlift.io.sources import read_case
+
+__all__ = ["atomic_write", "check_writable", "read_case", "write_json"]

@@ -1,0 +1,1 @@
+"""The small part of MATLAB's language that case files are written in."""

@@ -1,0 +1,66 @@
+"""MATPOWER's `.m` case files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gridlift.errors import InputError
+from gridlift.grid.network import Network
+from gridlift.io.files import decode
+from gridlift.io.matlab.script import Workspace, run
+from gridlift.io.matpower import build_network
+
+_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_ABRUPT = "the last statement has no ';' or line end: check that the file is not cut off"
+
+
+def read_m(data: bytes, name: str) -> Network:
+    text = decode(data)
+    if "\0" in text:
+        raise InputError("the file is not text: it has null bytes, so it is binary or damaged")
+    workspace = run(text)
+    fields, paths = _case(workspace)
+    lines = {field: workspace.lines[p] for field, p in paths.items() if p in workspace.lines}
+    try:
+        network = build_network(fields, name, lines, (_ABRUPT,) if workspace.ends_abruptly else ())
+    except InputError as error:
+        # The cells of a ragged row are out of place, so its other faults would mislead.
+        ragged = {fault.partition(" (")[0] for fault in workspace.ragged}
+        others = (fault for fault in error.faults if fault.partition(",")[0] not in ragged)
+        raise InputError(*workspace.ragged, *others) from None
+    if workspace.ragged:
+        raise InputError(*workspace.ragged)
+    return network
+
+
+def _case(workspace: Workspace) -> tuple[Mapping[str, Any], dict[str, tuple[str, ...]]]:
+    """The case's fields, and where each is in the workspace."""
+    variables, outputs = workspace.variables, workspace.outputs
+    if not variables and not outputs:
+        raise InputError("the file is empty but for blanks and comments: is it cut off?")
+    if len(outputs) > 1:
+        names = dict(zip(_VERSION_1_OUTPUTS, outputs, strict=False))
+        if len(outputs) == 5:
+            names["gencost"] = names.pop("areas") if outputs[4] != "areas" else "gencost"
+        fields = {field: variables[name] for field, name in names.items() if name in variables}
+        return fields | {"version": "1"}, {field: (name,) for field, name in names.items()}
+    struct = outputs[0] if outputs else case_variable(variables)
+    if struct is None:
+        return variables, {field: (field,) for field in variables}
+    case = variables.get(struct)
+    if not isinstance(case, dict):
+        raise InputError(
+            f"the function returns '{struct}', which the file does not fill with a case: it is "
+            "cut off, or not a MATPOWER case"
+        )
+    return case, {field: (struct, field) for field in case}
+
+
+def case_variable(variables: Mapping[str, Any]) -> str | None:
+    """The struct that holds the case, or `None` if the tables are variables of their own."""
+    structs = [name for name, value in variables.items() if isinstance(value, dict)]
+    if "mpc" in structs:
+        return "mpc"
+    cases = [name for name in structs if "bus" in variables[name]]
+    if len(cases) > 1:
+        raise InputError(f"the file has several cases ({', '.join(cases)}); call one 'mpc'")
+    return cases[0] if cases else None

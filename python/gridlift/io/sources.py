@@ -1,0 +1,52 @@
+"""Picks the reader for whatever a user hands over."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from gridlift.errors import InputError
+from gridlift.grid.network import Network
+from gridlift.io.examples import example
+from gridlift.io.files import read_bytes
+from gridlift.io.matpower import build_network
+from gridlift.io.mfile import read_m
+from gridlift.io.pglib import pglib_path, short_name
+
+_ADVICE = {
+    ".raw": "PSS/E .raw files have no generator costs. Convert it in MATPOWER with "
+    "mpc = psse2mpc('grid.raw'), add mpc.gencost, and write it with savecase('grid.m', mpc)",
+    ".json": "JSON is not read as a grid. Load a pandapower net in Python, with "
+    "pandapower.from_json, and pass the net to read_case",
+}
+
+
+def read_case(source: object) -> Network:
+    """Read a grid, or raise `InputError` with everything that is wrong with it.
+
+    `source` is the path of a MATPOWER `.m` or `.mat` file, `"example:3bus"`, `"example:5bus"`,
+    `"pglib:NAME"`, a PYPOWER dict, a pandapower net, or a `Network`.
+    """
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _read_named(os.fsdecode(source))
+    if isinstance(source, Mapping):
+        return build_network(source, "case")
+    raise InputError(
+        f"cannot read a grid from a {type(source).__name__}; give a path, 'example:NAME', "
+        "'pglib:NAME', a PYPOWER dict or a pandapower net"
+    )
+
+
+def _read_named(source: str) -> Network:
+    if source.startswith("example:"):
+        return example(source.removeprefix("example:"))
+    if source.startswith("pglib:"):
+        path = pglib_path(source.removeprefix("pglib:"))
+        return read_m(read_bytes(path), short_name(path.name))
+    path = Path(source)
+    data = read_bytes(path)
+    suffix = path.suffix.lower()
+    if suffix in _ADVICE:
+        raise InputError(f"{path}: {_ADVICE[suffix]}")
+    return read_m(data, path.stem)
