@@ -71,7 +71,7 @@ def _check(name: str, matrix: Floats, active: Bools, faults: Faults) -> Bools:
     """Report the faults of active rows, and return which rows have none."""
     sound = np.ones(len(matrix), dtype=bool)
 
-    def refuse(field: str, wrong: Bools, problem: str, *values: Floats) -> None:
+    def refuse(field: str, wrong: Bools | np.bool, problem: str, *values: Floats) -> None:
         faults.rows(name, field, wrong & sound & active, problem, *values)
         sound[wrong] = False
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -74,7 +75,6 @@ class Origin:
     """For each table, the line of the file that holds each row."""
     warnings: tuple[str, ...] = ()
     fused_buses: Mapping[int, int] = field(default_factory=dict)
-    """pandapower buses with no row of their own, and the `id` of the bus that each is part of."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +110,7 @@ class Network:
         if misshapen:
             faults.raise_if_any()
 
+        faults.labelled = {name: t for name, t in tables.items() if t.keys() >= set(LABELS)}
         check_tables(tables, faults)
         active = in_service(tables)
         p_cost, q_cost = _costs("gencost", gencost, active["gen"], faults)
@@ -189,25 +190,31 @@ class Network:
             "branches": int(self.branch_active.sum()),
             "load_mw": float(self.bus["pd"][self.bus_active].sum()),
             "load_mvar": float(self.bus["qd"][self.bus_active].sum()),
-            "islands": len(np.unique(self._island[self.bus_active])),
+            "islands": len(np.unique(self.island[self.bus_active])),
             "warnings": list(self.warnings),
         }
+
+    @property
+    def fused_buses(self) -> Mapping[int, int]:
+        """pandapower buses that closed switches join to another, and that bus's `id`."""
+        return dict(self.origin.fused_buses)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What was not used, and where MATPOWER would solve another problem."""
-        return (*self.origin.warnings, *_differences_from_matpower(self, self._island))
+        return (*self.origin.warnings, *_differences_from_matpower(self))
 
     @cached_property
     def _bus_order(self) -> Ints:
         return np.argsort(self.bus["id"]).astype(np.int64)
 
     @cached_property
-    def _island(self) -> Ints:
+    def island(self) -> Ints:
+        """For each bus, a number that it shares with those that branches in service join it to."""
         start, end = (self.positions(self.branch[e][self.branch_active]) for e in ("from", "to"))
         size = len(self.bus_active)
         graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
-        return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+        return _frozen(connected_components(graph, directed=False)[1].astype(np.int64))
 
 
 def _frozen(values: NDArray[Any]) -> NDArray[Any]:
@@ -243,7 +250,7 @@ def _columns(name: str, given: Changes, faults: Faults) -> dict[str, NDArray[Any
     for column in (column for column in given if column not in known + LABELS):
         faults.add(f"{name}: has no column {column!r}; its columns are {', '.join(known)}")
     arrays = {column: _real_array(given.get(column, 0)) for column in known}
-    rows = next((len(a) for a in arrays.values() if a is not None and a.ndim == 1), 1)
+    rows = statistics.mode([len(a) for a in arrays.values() if a is not None and a.ndim] or [1])
     arrays |= {label: np.asarray(given[label]) for label in LABELS if label in given}
     columns = {}
     for column, values in arrays.items():
@@ -273,18 +280,19 @@ def _costs(name: str, matrix: Floats | None, active: Bools, faults: Faults) -> l
     return [*found, None, None][:2]
 
 
-def _listed(numbers: Ints) -> str:
+def listed(numbers: Ints) -> str:
+    """Numbers for a message, which a long list would swamp."""
     more = f" and {len(numbers) - 10} more" if len(numbers) > 10 else ""
     return ", ".join(map(str, numbers[:10])) + more
 
 
-def _differences_from_matpower(net: Network, island: Ints) -> list[str]:
-    found = []
+def _differences_from_matpower(net: Network) -> list[str]:
+    found, island = [], net.island
     references = np.flatnonzero(net.bus["type"] == REFERENCE)
     shared = references[np.bincount(island[references])[island[references]] > 1]
     if len(shared):
         found.append(
-            f"reference buses {_listed(net.bus['id'][shared])} share an island: one angle is "
+            f"reference buses {listed(net.bus['id'][shared])} share an island: one angle is "
             "fixed in each island, where MATPOWER fixes that of every reference bus"
         )
     gen = net.gen
@@ -293,12 +301,12 @@ def _differences_from_matpower(net: Network, island: Ints) -> list[str]:
     # pandapower leaves the power factor free too.
     if loads.any() and "element" not in gen:
         found.append(
-            f"gen rows {_listed(np.flatnonzero(loads) + 1)} are dispatchable loads: P and Q vary "
+            f"gen rows {listed(np.flatnonzero(loads) + 1)} are dispatchable loads: P and Q vary "
             "freely within their limits, where MATPOWER also fixes the power factor"
         )
     if net.dcline_active.any() and "element" not in gen:
         found.append(
-            f"dcline rows {_listed(np.flatnonzero(net.dcline_active) + 1)} are modelled, where "
+            f"dcline rows {listed(np.flatnonzero(net.dcline_active) + 1)} are modelled, where "
             "MATPOWER leaves DC lines out unless toggle_dcline switches them on"
         )
     return found

@@ -18,6 +18,8 @@ REFERENCE = 3
 MAX_ROWS_PER_RULE = 100
 # Above this, doubles skip whole numbers and two buses could share one by accident.
 MAX_WHOLE = 2**53 - 1
+# Sums and squares of anything smaller cannot overflow.
+MAX_MAGNITUDE = 1e100
 
 WHOLE = {
     "bus": ("id", "type"),
@@ -36,6 +38,8 @@ class Faults:
     def __init__(self, lines: Mapping[str, Ints]) -> None:
         self.lines = lines
         self.found: list[str] = []
+        self.labelled: dict[str, Columns] = {}
+        """Tables whose rows are better known by their `element` and `index` columns."""
 
     def add(self, fault: str) -> None:
         self.found.append(fault)
@@ -44,15 +48,24 @@ class Faults:
         """Add a fault for each wrong row. The row's `values` fill the `{}` in `problem`."""
         rows = np.flatnonzero(wrong)
         for row in rows[:MAX_ROWS_PER_RULE]:
-            line = f" (line {self.lines[table][row]})" if table in self.lines else ""
             detail = problem.format(*(f"{column[row]:.15g}" for column in values))
-            self.add(f"{table} row {row + 1}, {field}{line}: {detail}")
+            self.add(f"{table} row {row + 1}, {field}{self._place(table, row)}: {detail}")
         if len(rows) > MAX_ROWS_PER_RULE:
             self.add(f"{table}, {field}: {len(rows) - MAX_ROWS_PER_RULE} more rows have that fault")
 
     def raise_if_any(self) -> None:
         if self.found:
             raise InputError(*self.found)
+
+    def _place(self, table: str, row: np.intp) -> str:
+        if table in self.lines:
+            return f" (line {self.lines[table][row]})"
+        labels = self.labelled.get(table.removesuffix("cost"))
+        if labels is None:
+            return ""
+        # Reactive costs go through the generators a second time.
+        owner = row % len(labels["index"])
+        return f" ({labels['element'][owner]} {labels['index'][owner]})"
 
 
 def in_service(tables: Mapping[str, Columns]) -> dict[str, Bools]:
@@ -108,7 +121,7 @@ def _check_references(tables: Mapping[str, Columns], faults: Faults) -> None:
     _, first, group = np.unique(ids, return_index=True, return_inverse=True, equal_nan=False)
     repeated = first[group] != np.arange(len(ids))
     problem = "bus number {} is a duplicate of row {}; give each bus its own"
-    faults.rows("bus", "id", repeated, problem, ids, first[group] + 1.0)
+    faults.rows("bus", "id", repeated, problem, ids, (first[group] + 1).astype(float))
     faults.rows("bus", "id", ids < 0, "bus number {} is negative", ids)
     for name in ("gen", "branch", "dcline"):
         for end in _ends(name):
@@ -129,7 +142,8 @@ class _Rows:
 
     def finite(self, *fields: str) -> None:
         for field in fields:
-            self.refuse(field, np.isinf(self.table[field]), "must be finite, not {}")
+            huge = np.abs(self.table[field]) > MAX_MAGNITUDE
+            self.refuse(field, huge, f"must be finite, within ±{MAX_MAGNITUDE:g}, not {{}}")
 
     def interval(self, low: str, high: str) -> None:
         lower, upper = self.table[low], self.table[high]

@@ -1,6 +1,14 @@
 """Reading grids and writing results."""
 
 from gridlift.io.files import atomic_write, check_writable, write_json
+from gridlift.io.solved_case import check_case_output, write_case
 from gridlift.io.sources import read_case
 
-__all__ = ["atomic_write", "check_writable", "read_case", "write_json"]
+__all__ = [
+    "atomic_write",
+    "check_case_output",
+    "check_writable",
+    "read_case",
+    "write_case",
+    "write_json",
+]

@@ -9,6 +9,7 @@ from gridlift.arrays import Floats, Ints
 from gridlift.errors import InputError
 from gridlift.grid.network import REQUIRED, Network, Origin, Table
 from gridlift.grid.validation import ASYMMETRY, CAPABILITY
+from gridlift.io.matlab.conversion import from_python
 
 # Each column's place in MATPOWER's matrices, from 0.
 LAYOUT = {
@@ -23,8 +24,14 @@ BRANCH_EXTRAS = {f"branch_{column}": column for column in ("g", *ASYMMETRY)}
 VERSION_2_GEN_COLUMNS = 21
 
 _NEEDED = ("baseMVA", "bus", "gen", "branch")
-_MODELLED = ("version", "baseMVA", *LAYOUT, *COSTS, *BRANCH_EXTRAS)
+_MODELLED = ("version", "baseMVA", "flow_limit", *LAYOUT, *COSTS, *BRANCH_EXTRAS)
 _DESCRIPTIVE = ("areas", "name", "bus_name", "gen_name", "branch_name", "gentype", "genfuel")
+# What MATPOWER, PYPOWER and pandapower add to a case as they solve it.
+_LEFT_BY_SOLVERS = "f et success iterations order om x mu var lin nle nli nln qdc nlc raw internal"
+_FROM_PANDAPOWER = (
+    "pandapower exported this case: its ratings, read here as powers, were currents or "
+    "placeholders; pass the net itself to keep their meaning"
+)
 _REFUSED = {
     field: feature
     for feature, fields in {
@@ -65,13 +72,25 @@ def build_network(
             dcline=Table(tables["dcline"]),
             gencost=matrices["gencost"] if matrices["gencost"].size else None,
             dclinecost=matrices["dclinecost"] if matrices["dclinecost"].size else None,
-            origin=Origin({**fields, **matrices}, lines, warnings + _unused(fields)),
+            flow_limit=_single(fields.get("flow_limit", "power")),
+            origin=Origin(_kept(fields, matrices), lines, warnings + _unused(fields)),
         )
     except InputError as error:
         raise InputError(*faults, *error.faults) from None
     if faults:
         raise InputError(*faults)
     return network
+
+
+def case_variable(variables: Mapping[str, Any]) -> str | None:
+    """The struct that holds the case, or `None` if the tables are variables of their own."""
+    structs = [name for name, value in variables.items() if isinstance(value, dict)]
+    if "mpc" in structs:
+        return "mpc"
+    cases = [name for name in structs if "bus" in variables[name]]
+    if len(cases) > 1:
+        raise InputError(f"the file has several cases ({', '.join(cases)}); call one 'mpc'")
+    return cases[0] if cases else None
 
 
 def _is_empty(value: object) -> bool:
@@ -95,17 +114,26 @@ def _refusals(fields: Mapping[str, Any], lines: Mapping[str, Ints]) -> list[str]
 
 
 def _unused(fields: Mapping[str, Any]) -> tuple[str, ...]:
-    known = (*_MODELLED, *_DESCRIPTIVE)
-    return tuple(
+    known = (*_MODELLED, *_DESCRIPTIVE, "internal")
+    return (_FROM_PANDAPOWER,) * ("internal" in fields) + tuple(
         f"the field {field!r} is not used: what it describes is no part of the problem"
         for field, value in fields.items()
         if field not in known and not _is_empty(value)
     )
 
 
+def _kept(fields: Mapping[str, Any], matrices: Mapping[str, Floats]) -> dict[str, Any]:
+    """Copies of what a written case takes over: whole matrices, and fields that we do not use."""
+    skipped = (*_MODELLED, *_LEFT_BY_SOLVERS.split())
+    others = {field: from_python(value) for field, value in fields.items() if field not in skipped}
+    return {table: matrices[table] for table in LAYOUT} | others
+
+
 def _single(value: Any) -> Any:
     """MATLAB stores one number as a matrix."""
-    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    if not isinstance(value, np.ndarray):
+        return value
+    return value.item() if value.size == 1 else f"an array of size {value.shape}"
 
 
 def _matrix(value: object) -> Floats | None:

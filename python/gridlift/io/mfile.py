@@ -7,7 +7,7 @@ from gridlift.errors import InputError
 from gridlift.grid.network import Network
 from gridlift.io.files import decode
 from gridlift.io.matlab.script import Workspace, run
-from gridlift.io.matpower import build_network
+from gridlift.io.matpower import build_network, case_variable
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _ABRUPT = "the last statement has no ';' or line end: check that the file is not cut off"
@@ -39,8 +39,8 @@ def _case(workspace: Workspace) -> tuple[Mapping[str, Any], dict[str, tuple[str,
         raise InputError("the file is empty but for blanks and comments: is it cut off?")
     if len(outputs) > 1:
         names = dict(zip(_VERSION_1_OUTPUTS, outputs, strict=False))
-        if len(outputs) == 5:
-            names["gencost"] = names.pop("areas") if outputs[4] != "areas" else "gencost"
+        if outputs[4:] == ["gencost"]:
+            names["gencost"] = names.pop("areas")
         fields = {field: variables[name] for field, name in names.items() if name in variables}
         return fields | {"version": "1"}, {field: (name,) for field, name in names.items()}
     struct = outputs[0] if outputs else case_variable(variables)
@@ -53,14 +53,3 @@ def _case(workspace: Workspace) -> tuple[Mapping[str, Any], dict[str, tuple[str,
             "cut off, or not a MATPOWER case"
         )
     return case, {field: (struct, field) for field in case}
-
-
-def case_variable(variables: Mapping[str, Any]) -> str | None:
-    """The struct that holds the case, or `None` if the tables are variables of their own."""
-    structs = [name for name, value in variables.items() if isinstance(value, dict)]
-    if "mpc" in structs:
-        return "mpc"
-    cases = [name for name in structs if "bus" in variables[name]]
-    if len(cases) > 1:
-        raise InputError(f"the file has several cases ({', '.join(cases)}); call one 'mpc'")
-    return cases[0] if cases else None

@@ -8,8 +8,10 @@ from gridlift.errors import InputError
 from gridlift.grid.network import Network
 from gridlift.io.examples import example
 from gridlift.io.files import read_bytes
+from gridlift.io.matfile import read_mat
 from gridlift.io.matpower import build_network
 from gridlift.io.mfile import read_m
+from gridlift.io.pandapower import is_pandapower_net, read_pandapower
 from gridlift.io.pglib import pglib_path, short_name
 
 _ADVICE = {
@@ -30,6 +32,8 @@ def read_case(source: object) -> Network:
         return source
     if isinstance(source, str | os.PathLike):
         return _read_named(os.fsdecode(source))
+    if is_pandapower_net(source):
+        return read_pandapower(source)
     if isinstance(source, Mapping):
         return build_network(source, "case")
     raise InputError(
@@ -49,4 +53,4 @@ def _read_named(source: str) -> Network:
     suffix = path.suffix.lower()
     if suffix in _ADVICE:
         raise InputError(f"{path}: {_ADVICE[suffix]}")
-    return read_m(data, path.stem)
+    return (read_mat if suffix == ".mat" else read_m)(data, path.stem)

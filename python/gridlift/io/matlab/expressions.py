@@ -9,8 +9,14 @@ import numpy as np
 
 from gridlift.arrays import Ints
 from gridlift.io.matlab import library, values
-from gridlift.io.matlab.limits import MAX_DEPTH, MAX_TOTAL_CELLS
-from gridlift.io.matlab.scanner import Scanner, ScriptError
+from gridlift.io.matlab.limits import (
+    MAX_WIDTH_CHANGES,
+    Budget,
+    ScriptError,
+    check_depth,
+    check_size,
+)
+from gridlift.io.matlab.scanner import Scanner
 from gridlift.io.matlab.values import Array, Subscript, Value
 
 _LOOSEST_FIRST = ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./")
@@ -25,6 +31,7 @@ class Evaluator:
     def __init__(self, scanner: Scanner) -> None:
         self.scanner = scanner
         self.variables: dict[str, Value] = {}
+        self.budget = Budget()
         self.subject = "table"
         """What is being assigned, for messages."""
         self.ragged: list[str] = []
@@ -32,25 +39,20 @@ class Evaluator:
         self.last_table: tuple[Array, Ints] | None = None
         """The latest matrix in brackets, and the line of each of its rows."""
         self._depth = 0
-        self._cells = 0
         self._in_brackets = False
         self._extents: list[int] = []
 
     @contextmanager
     def nested(self, *, in_brackets: bool) -> Iterator[None]:
-        if self._depth >= MAX_DEPTH:
-            raise ScriptError(f"nesting passes the limit of {MAX_DEPTH} levels in depth")
+        check_depth(self._depth + 1)
         outer, self._in_brackets = self._in_brackets, in_brackets
         self._depth += 1
         yield
         self._depth -= 1
         self._in_brackets = outer
 
-    def charged(self, value: V) -> V:
-        """Count a value against the file's budget of cells."""
-        self._cells += value.size if isinstance(value, np.ndarray) else len(value)
-        if self._cells > MAX_TOTAL_CELLS:
-            raise ScriptError(f"the file passes the limit of {MAX_TOTAL_CELLS:,} cells in all")
+    def _created(self, value: V) -> V:
+        self.budget.create(value)
         return value
 
     def expression(self, loosest: int = 0) -> Value:
@@ -60,9 +62,9 @@ class Evaluator:
             with self.nested(in_brackets=self._in_brackets):
                 right = self.expression(level + 1)
                 if symbol == ":":
-                    left = self.charged(self._span(left, right))
+                    left = self._created(self._span(left, right))
                 else:
-                    left = self.charged(values.operate(symbol, left, right))
+                    left = self._created(values.operate(symbol, left, right))
         return left
 
     def subscripts(self, indexed: Value | None) -> list[Subscript]:
@@ -110,14 +112,14 @@ class Evaluator:
         sign = self.scanner.take().text
         with self.nested(in_brackets=self._in_brackets):
             operand = values.numbers(self._signed(exponent=exponent))
-        return self.charged(operand if sign == "+" else -operand if sign == "-" else operand == 0)
+        return self._created(operand if sign == "+" else -operand if sign == "-" else operand == 0)
 
     def _power(self) -> Value:
         value = self._indexed()
         while (symbol := self.scanner.token.text) in ("^", ".^", "'", ".'"):
             self.scanner.take()
             if symbol.endswith("^"):
-                value = self.charged(values.operate(symbol, value, self._signed(exponent=True)))
+                value = self._created(values.operate(symbol, value, self._signed(exponent=True)))
             elif isinstance(value, np.ndarray):
                 value = value.T
             else:
@@ -130,7 +132,7 @@ class Evaluator:
         value = self._named(self.scanner.take().text)
         while True:
             if self._continues_with("("):
-                value = self.charged(values.subscripted(value, self.subscripts(value)))
+                value = self._created(values.subscripted(value, self.subscripts(value)))
             elif self._continues_with("."):
                 self.scanner.take()
                 field = self.scanner.name()
@@ -138,7 +140,8 @@ class Evaluator:
                     raise ScriptError(f"the field '{field}' has not been set")
                 value = value[field]
             else:
-                return self.charged(value)
+                self.budget.pass_over(value)
+                return value
 
     def _continues_with(self, symbol: str) -> bool:
         token = self.scanner.token
@@ -151,7 +154,8 @@ class Evaluator:
             return values.scalar(self._extents[-1])
         if not library.is_known(name):
             raise ScriptError(f"'{name[:40]}' is neither a variable nor a supported function")
-        return library.call(name, self.subscripts(None) if self._continues_with("(") else [])
+        arguments = self.subscripts(None) if self._continues_with("(") else []
+        return self._created(library.call(name, arguments))
 
     def _literal(self) -> Value:
         scanner, token = self.scanner, self.scanner.token
@@ -176,23 +180,29 @@ class Evaluator:
         blocks: list[Array] = []
         lines: list[int] = []
         scanner.take()
-        cells = 0
+        cells = width_changes = 0
         while not scanner.accept(close):
             if scanner.token.text in _ROW_ENDS:
                 scanner.take()
                 continue
-            plain = scanner.take_plain_rows() if close == "]" else None
-            if plain is None:
+            taken = scanner.take_plain_rows() if close == "]" else scanner.take_name_rows()
+            if taken is None:
                 line, row = scanner.line(), self._row(close, opened)
                 if close == "]" and not blocks and _is_text(row) and scanner.accept(close):
-                    return self.charged("".join(map(str, row)))
+                    self.budget.spend(sum(map(len, row)))
+                    return "".join(map(str, row))
                 block = _cell_row(row) if close == "}" else _number_row(row)
-                plain = block, [line] * len(block)
-            if plain[0].size:
-                cells += self.charged(plain[0]).size
-                values.check_size(cells)
-                blocks.append(plain[0])
-                lines += plain[1]
+                taken = block, [line] * len(block)
+            block, block_lines = taken
+            if block.size:
+                cells += self._created(block).size
+                check_size(cells)
+                width_changes += bool(blocks) and blocks[-1].shape[1] != block.shape[1]
+                blocks.append(block)
+                lines += block_lines
+            if width_changes > MAX_WIDTH_CHANGES:
+                self._evened(blocks, lines)
+                raise ScriptError(f"{self.subject} passes the limit of ragged rows to report")
         if not blocks:
             return np.empty((0, 0), dtype=object if close == "}" else np.float64)
         table = values.concatenate(self._evened(blocks, lines), axis=0)
@@ -202,6 +212,7 @@ class Evaluator:
     def _row(self, close: str, opened: int) -> list[Value]:
         scanner = self.scanner
         row: list[Value] = []
+        scanner.accept(",")
         while scanner.token.text not in (close, *_ROW_ENDS):
             if scanner.token.kind == "eof":
                 raise ScriptError(
@@ -220,7 +231,7 @@ class Evaluator:
         for block in blocks:
             widths[block.shape[1]] += len(block)
         usual = widths.most_common(1)[0][0]
-        values.check_size(len(lines), usual)
+        check_size(len(lines), usual)
         evened, first = [], 0
         for block in blocks:
             width = block.shape[1]
@@ -230,6 +241,7 @@ class Evaluator:
                     f"other rows have {usual}; the table is ragged"
                     for row in range(first, first + len(block))
                 ]
+                self.budget.spend(len(block) * usual)
                 block = np.pad(block[:, :usual], ((0, 0), (0, max(usual - width, 0))))
             evened.append(block)
             first += len(block)

@@ -1,20 +1,13 @@
 """The functions and constants that a case file may use, MATPOWER's column names among them."""
 
+import sys
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gridlift.arrays import Floats
-from gridlift.io.matlab.scanner import ScriptError
-from gridlift.io.matlab.values import (
-    Array,
-    Subscript,
-    Value,
-    check_size,
-    numbers,
-    one_number,
-    scalar,
-)
+from gridlift.io.matlab.limits import ScriptError, check_size
+from gridlift.io.matlab.values import Array, Subscript, Value, numbers, one_number, scalar
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:
@@ -60,7 +53,7 @@ _BY_CELL: dict[str, Callable[[Floats], Array]] = {
 
 
 def is_known(name: str) -> bool:
-    return name in _CONSTANTS or name in _BY_CELL or name in ("find", "size", "zeros", "ones")
+    return name in (*_CONSTANTS, *_BY_CELL, "char", "find", "size", "zeros", "ones")
 
 
 def call(name: str, arguments: Sequence[Subscript]) -> Value:
@@ -69,6 +62,8 @@ def call(name: str, arguments: Sequence[Subscript]) -> Value:
             return _CONSTANTS[name]
         case _, [argument] if name in _BY_CELL:
             return _by_cell(name, numbers(argument))
+        case "char", [code] if 0 <= one_number(code) <= sys.maxunicode:
+            return chr(int(one_number(code)))
         case "find", [argument]:
             array = numbers(argument)
             found = np.flatnonzero(array.ravel(order="F")) + 1.0

@@ -1,15 +1,16 @@
 """Text to tokens, one at a time, so that rows of plain numbers can be taken in bulk."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridlift.arrays import Floats
-from gridlift.io.matlab.limits import MAX_TOKENS
+from gridlift.io.matlab.limits import MAX_TOKENS, ScriptError
 
 _TOKEN = re.compile(
-    r"""(?P<gap>(?:[ \t]++|\.\.\..*+\n?|[%\#].*+)*+)
+    r"""(?P<gap>(?:[ \t\f\xa0]++|\.\.\..*+\n?|[%\#].*+)*+)
     (?: (?P<number>(?:\d++(?:\.(?![*/^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?)
       | (?P<name>[A-Za-z]\w*+)
       | (?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||.|\n)
@@ -17,16 +18,16 @@ _TOKEN = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _STRINGS = {"'": re.compile(r"'(?:[^'\n]++|'')*+'"), '"': re.compile(r'"(?:[^"\n]++|"")*+"')}
+_IDLE_LINES = re.compile(r"(?:[ \t]*+(?:[%#].*+)?\n)++")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
-# Short runs, so that one cell with arithmetic in it slows only its neighbours.
-_PLAIN_ROWS = re.compile(r"(?:[-+0-9.eE \t,InfiNa]*+(?:;|(?:%.*+)?\n)){1,500}+")
+_PLAIN_ROW = re.compile(r"[-+0-9.eE \t,InfiNa]*+(?:;\n?|(?:%.*+)?\n)")
+# A run that fails is taken again row by row, so runs are short.
+_PLAIN_ROWS = re.compile(f"(?:{_PLAIN_ROW.pattern}){{1,500}}+")
+_NAME_ROW = re.compile(r"[ \t]*+'((?:[^'\n]++|'')*+)'[ \t]*+;?[ \t]*+\n")
+_NAME_ROWS = re.compile(f"(?:{_NAME_ROW.pattern}){{1,500}}+")
 _EMPTY_CELL = re.compile(r",[ \t]*+,")
 
 BRACKETS = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
-
-
-class ScriptError(Exception):
-    """A statement that cannot be evaluated. Whoever catches it adds the line."""
 
 
 class Token(NamedTuple):
@@ -68,7 +69,10 @@ class Scanner:
         if self._count > MAX_TOKENS:
             raise ScriptError(f"the file passes the limit of {MAX_TOKENS:,} tokens to evaluate")
         self.previous = self.token
-        self._scan(self.token.end)
+        position = self.token.end
+        if self.token.text == "\n" and (idle := _IDLE_LINES.match(self.text, position)):
+            position = idle.end()
+        self._scan(position)
         return self.previous
 
     def accept(self, text: str) -> bool:
@@ -93,7 +97,7 @@ class Scanner:
         return ScriptError(f"expected {wanted}, found {found}")
 
     def blank_follows(self) -> bool:
-        return self.text.startswith((" ", "\t", "..."), self.token.end)
+        return self.text.startswith((" ", "\t", "\f", "\xa0", "..."), self.token.end)
 
     def closes_before_comma(self) -> bool:
         """Look ahead: is this the last item in its parentheses?"""
@@ -107,22 +111,30 @@ class Scanner:
     def take_plain_rows(self) -> tuple[Floats, list[int]] | None:
         """At the start of a row, take a run of equally long rows of numbers, with their lines."""
         start = self.token.start
-        run = _PLAIN_ROWS.match(self.text, start) if start >= self._not_plain_until else None
+        run = (_PLAIN_ROW if start < self._not_plain_until else _PLAIN_ROWS).match(self.text, start)
         if run is None:
             return None
-        rows, lines = [], []
-        for number, line in enumerate(run[0].split("\n"), self.line()):
-            for row in line.partition("%")[0].split(";"):
-                if row.strip():
-                    rows.append(row)
-                    lines.append(number)
+        rows, lines = _split_rows(run[0], self.line())
         block = _plain_numbers(rows)
         if block is None:
-            self._not_plain_until = run.end()
+            self._not_plain_until = max(self._not_plain_until, run.end())
             return None
-        self.token = Token("symbol", "\n", run.end() - 1, False)
-        self.take()
+        self._resume_at(run.end())
         return block, lines
+
+    def take_name_rows(self) -> tuple[NDArray[Any], list[int]] | None:
+        """At the start of a row, take a run of lines with one string each."""
+        run = _NAME_ROWS.match(self.text, self.token.start)
+        if run is None:
+            return None
+        names = [[name.replace("''", "'")] for name in _NAME_ROW.findall(run[0])]
+        first = self.line()
+        self._resume_at(run.end())
+        return np.array(names, dtype=object), list(range(first, first + len(names)))
+
+    def _resume_at(self, position: int) -> None:
+        self.token = Token("symbol", "\n", position - 1, False)
+        self.take()
 
     def _scan(self, position: int) -> None:
         match = _TOKEN.match(self.text, position)
@@ -160,15 +172,28 @@ class Scanner:
         self.text = "".join(kept) + self.text[position:]
 
 
+def _split_rows(run: str, first_line: int) -> tuple[list[str], list[int]]:
+    """The rows that are not blank, and their lines."""
+    *rows, rest = run.split(";\n")
+    one_a_line = not rest and "%" not in run and run.count(";") == run.count("\n") == len(rows)
+    if one_a_line and all(map(str.strip, rows)):
+        return rows, list(range(first_line, first_line + len(rows)))
+    rows, lines = [], []
+    for number, line in enumerate(run.split("\n"), first_line):
+        for row in line.partition("%")[0].split(";"):
+            if row.strip():
+                rows.append(row)
+                lines.append(number)
+    return rows, lines
+
+
 def _plain_numbers(rows: list[str]) -> Floats | None:
     joined = "\n".join(rows)
-    if _EMPTY_CELL.search(joined):
-        return None
-    spaced = joined.replace(",", " ")
-    if not spaced.strip():
-        return None
+    if "," in joined:
+        rows = joined.replace(",", " ").split("\n")
+        if _EMPTY_CELL.search(joined) or not all(map(str.strip, rows)):
+            return None
     try:
-        block = np.loadtxt(spaced.split("\n"), dtype=np.float64, comments=None, ndmin=2)
+        return np.loadtxt(rows, dtype=np.float64, comments=None, ndmin=2) if rows else None
     except ValueError:
         return None
-    return block if len(block) == len(rows) else None

@@ -10,8 +10,8 @@ from gridlift.errors import InputError
 from gridlift.io.matlab import values
 from gridlift.io.matlab.expressions import Evaluator
 from gridlift.io.matlab.library import INDEX_FUNCTIONS, NUMBER_NAMES
-from gridlift.io.matlab.limits import MAX_DEPTH
-from gridlift.io.matlab.scanner import BRACKETS, Scanner, ScriptError
+from gridlift.io.matlab.limits import ScriptError, check_depth
+from gridlift.io.matlab.scanner import BRACKETS, Scanner
 from gridlift.io.matlab.values import Value
 
 Path = tuple[str, ...]
@@ -146,8 +146,9 @@ class _Script:
     def _assignment(self) -> None:
         scanner, evaluator = self.scanner, self.evaluator
         path: Path = (self._variable_name(),)
-        while len(path) < MAX_DEPTH and scanner.accept("."):
+        while scanner.accept("."):
             path += (scanner.name(),)
+            check_depth(len(path))
         old = _lookup(self.variables, path)
         subscripts = None
         if old is not None and scanner.token.text == "(":
@@ -163,11 +164,14 @@ class _Script:
         self.ends_abruptly = scanner.token.kind == "eof" and scanner.previous.text not in "]}"
 
         if subscripts is None or old is None:
+            evaluator.budget.store(new, len(path))
             self._note_lines(path, new)
-        elif is_literal and isinstance(new, np.ndarray) and new.shape == (0, 0):
-            new = values.deleted(old, subscripts)
         else:
-            new = values.assigned(old, subscripts, new)
+            empty = is_literal and isinstance(new, np.ndarray) and new.shape == (0, 0)
+            new = (
+                values.deleted(old, subscripts) if empty else values.assigned(old, subscripts, new)
+            )
+            evaluator.budget.exchange(old, new)
         if path in self.lines and len(self.lines[path]) != len(new):
             del self.lines[path]
         self.variables[path[0]] = self._with(self.variables.get(path[0]), path[1:], new)
@@ -181,13 +185,13 @@ class _Script:
     def _with(self, struct: Value | None, path: Path, value: Value) -> Value:
         """A copy of `struct` with `value` at `path`."""
         if not path:
-            return self.evaluator.charged(value)
+            return value
         if struct is None or (isinstance(struct, np.ndarray) and struct.size == 0):
             struct = {}
         if not isinstance(struct, dict):
             raise ScriptError(f"the field '{path[0]}' cannot be set on what is not a struct")
-        changed = struct | {path[0]: self._with(struct.get(path[0]), path[1:], value)}
-        return self.evaluator.charged(changed)
+        self.evaluator.budget.create(struct)
+        return struct | {path[0]: self._with(struct.get(path[0]), path[1:], value)}
 
     def _conditional(self) -> None:
         scanner = self.scanner

@@ -4,7 +4,6 @@ A number is a 2-D array of floats or booleans, text is `str`, a cell array is a 
 objects, and a struct is a `dict`. Values are never changed in place, so they can be shared.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridlift.arrays import Floats, Ints
-from gridlift.io.matlab.limits import MAX_ARRAY_CELLS
-from gridlift.io.matlab.scanner import ScriptError
+from gridlift.io.matlab.limits import ScriptError, check_size
 
 Array = NDArray[Any]
 Value = Array | str | dict[str, Any]
@@ -46,11 +44,6 @@ def one_number(value: Subscript) -> float:
     if array.size != 1 or np.isnan(array).any():
         raise ScriptError("expected a single number")
     return float(array.item())
-
-
-def check_size(*shape: float) -> None:
-    if not (math.prod(shape) <= MAX_ARRAY_CELLS and max(shape) <= MAX_ARRAY_CELLS):
-        raise ScriptError(f"an array would pass the limit of {MAX_ARRAY_CELLS:,} cells")
 
 
 def operate(symbol: str, left: Value, right: Value) -> Array:
@@ -96,7 +89,7 @@ def subscripted(value: Value, subscripts: Sequence[Subscript]) -> Array:
         check_size(len(rows), len(columns))
         return array[np.ix_(rows, columns)]
     (subscript,) = subscripts
-    cells: Array = array.ravel(order="F")[_existing(subscript, array.size)]
+    cells: Array = array.T.flat[_existing(subscript, array.size)]
     if not isinstance(subscript, np.ndarray):
         return cells[:, None]
     if 1 in array.shape and array.size > 1 and 1 in subscript.shape:
