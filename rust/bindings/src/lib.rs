@@ -1,0 +1,29 @@
+//! `gridlift._core`: converts between NumPy and the Rust crates, and does nothing else.
+
+mod convert;
+mod deadline;
+mod factored;
+mod polynomials;
+mod program;
+mod relaxation;
+mod smooth;
+mod table;
+
+use convert::{IntArray, Ints, indices, to_ints};
+use pyo3::prelude::*;
+
+/// The edges that alone join two vertices of one group, or None if a group is in pieces.
+#[pyfunction]
+fn bridges<'py>(py: Python<'py>, groups: Ints, a: Ints, b: Ints) -> Option<IntArray<'py>> {
+    let edges: Vec<_> = indices(&a).into_iter().zip(indices(&b)).collect();
+    gridlift_lift::graph::bridges(&indices(&groups), &edges).map(|found| to_ints(py, found))
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{
+        bridges, deadline::Deadline, factored::Factored, polynomials::Polynomials,
+        program::Program, relaxation::Relaxation, smooth::Smooth, table::Table,
+    };
+}

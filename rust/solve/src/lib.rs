@@ -1,0 +1,38 @@
+//! Solvers for assembled programs, and the certifier that turns their multipliers into bounds.
+//!
+//! Solvers only suggest. A number is a bound once it comes out of [`bound::certify`].
+
+pub mod bound;
+mod cones;
+pub mod conic;
+mod linear;
+pub mod local;
+pub mod lowrank;
+mod newton;
+pub mod smooth;
+
+/// Asked once in each iteration whether time is up or the user has interrupted.
+pub type Stop<'a> = &'a dyn Fn() -> bool;
+
+/// Why a solver returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Converged,
+    Cutoff,
+    Infeasible,
+    Stalled,
+    Stopped,
+}
+
+/// What a solver suggests for a program.
+#[derive(Clone, Debug)]
+pub struct Suggestion {
+    pub status: Status,
+    pub moments: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    pub iterations: usize,
+}
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}

@@ -1,0 +1,51 @@
+"""The parts of a grid problem, as it was first stated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridlift.arrays import Complexes, Floats, Ints
+from gridlift.grid.check import State, excesses
+from gridlift.grid.circuit import Circuit, Flows
+from gridlift.grid.dispatch import Dispatch
+from gridlift.grid.topology import Topology
+from gridlift.model.constraints import Constraint
+from gridlift.model.polynomial import Poly
+
+
+@dataclass(frozen=True, eq=False)
+class GridModel:
+    circuit: Circuit
+    flows: Flows
+    real: Dispatch
+    reactive: Dispatch
+    topology: Topology
+    switch_cost: float
+    voltages: Ints
+    """The number of each bus's variable."""
+    switches: Ints
+    """The number of each switchable line's variable."""
+    variable_count: int
+    cost: Poly
+    bus_rows: list[Constraint]
+    """The constraints other than the lines' limits."""
+    line_rows: list[Constraint]
+
+    def by_line(self, values: Floats) -> Floats:
+        """The state of each line, from values by variable."""
+        states = np.ones(self.circuit.lines)
+        states[self.circuit.switches] = values[self.switches]
+        return states
+
+    def state(self, point: Complexes) -> State:
+        output = self.real.output.at(point).real + 1j * self.reactive.output.at(point).real
+        return State(point[self.voltages], self.by_line(point.real) > 0.5, output)
+
+    def excesses(self, state: State) -> dict[str, Floats]:
+        return excesses(self.circuit, self.real.sources, self.reactive.sources, state)
+
+    def cost_of(self, state: State) -> float:
+        """From the file's cost curves."""
+        power = self.circuit.base * state.output
+        costs = self.real.sources.costs.evaluate(power.real) + self.reactive.sources.costs.evaluate(power.imag)
+        return float(costs.sum() + self.switch_cost * (state.closed != self.circuit.was_closed).sum())

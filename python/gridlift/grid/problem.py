@@ -1,0 +1,110 @@
+"""AC optimal transmission switching, and AC optimal power flow as the case with no switch."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+import numpy as np
+
+from gridlift.arrays import Bools
+from gridlift.errors import InputError
+from gridlift.grid.circuit import Circuit, flows_of
+from gridlift.grid.dispatch import Dispatch, couplings
+from gridlift.grid.limits import stated_limits
+from gridlift.grid.network import Network, listed
+from gridlift.grid.numbering import parse_numbers
+from gridlift.grid.sources import REACTIVE, REAL
+from gridlift.grid.model import GridModel
+from gridlift.grid.structure import GridStructure
+from gridlift.grid.topology import Topology
+from gridlift.model.polynomial import concatenate
+from gridlift.model.problem import Problem
+from gridlift.model.space import Kind
+
+
+class OTS(Problem):
+    """Which lines to open, and how to dispatch, at the least cost.
+
+    `switchable` has branch rows from 1, as numbers or as text such as "1,4,7-9". Naming a line that
+    is out of service lets it close.
+    """
+
+    def __init__(
+        self,
+        net: Network,
+        *,
+        flow_limit: str | None = None,
+        switchable: str | Iterable[int] = "all",
+        max_open: int | None = None,
+        switch_cost: float = 0.0,
+        allow_islands: bool = False,
+    ) -> None:
+        super().__init__()
+        _check_options(net, flow_limit, max_open, switch_cost)
+        self.net = net
+        circuit = Circuit(net, _switchable(net, switchable), flow_limit or net.flow_limit)
+        v = self.complex("v", circuit.buses, radius=circuit.vmax, min_radius=circuit.vmin)
+        switches = self.binary("closed", len(circuit.switches))
+        flows = flows_of(circuit, v, switches)
+        real, reactive = (Dispatch(self, circuit, flows, part) for part in (REAL, REACTIVE))
+        topology = Topology(circuit, max_open, connected=not allow_islands)
+
+        was_closed = circuit.was_closed[circuit.switches]
+        changes = (1 - switches[was_closed]).sum() + switches[~was_closed].sum()
+        self.cost = real.cost + reactive.cost + changes * switch_cost
+        self.squares = concatenate([real.squares, reactive.squares])
+
+        bus_rows = [*real.constraints, *reactive.constraints, *couplings(circuit, real, reactive)]
+        bus_rows += topology.rows(flows.closed)
+        self.model = GridModel(
+            circuit=circuit,
+            flows=flows,
+            real=real,
+            reactive=reactive,
+            topology=topology,
+            switch_cost=switch_cost,
+            voltages=self.space.of_kind(Kind.COMPLEX),
+            switches=self.space.of_kind(Kind.BINARY),
+            variable_count=len(self.space.kinds),
+            cost=self.cost,
+            bus_rows=[self.add(rows) for rows in bus_rows],
+            line_rows=[self.add(rows) for rows in stated_limits(circuit, flows)],
+        )
+
+    def structure(self) -> GridStructure:
+        return GridStructure(self, self.model)
+
+
+class OPF(OTS):
+    """How to dispatch at the least cost, with every line as the file has it."""
+
+    def __init__(self, net: Network, *, flow_limit: str | None = None) -> None:
+        super().__init__(net, flow_limit=flow_limit, switchable=())
+
+
+def _check_options(net: object, flow_limit: object, max_open: object, switch_cost: object) -> None:
+    if not isinstance(net, Network):
+        raise InputError(f"expected a Network from read_case, not {type(net).__name__}")
+    faults = []
+    if net.p_cost is None:
+        faults.append(f"{net.name}: the generator costs (gencost) are missing")
+    if flow_limit not in (None, "power", "current"):
+        faults.append(f"flow_limit: must be 'power' or 'current', not {flow_limit!r}")
+    if max_open is not None and not (isinstance(max_open, Integral) and int(max_open) >= 0):
+        faults.append(f"max_open: must be a whole number from 0, not {max_open!r}")
+    if not (isinstance(switch_cost, Real) and 0 <= float(switch_cost) < np.inf):
+        faults.append(f"switch_cost: must be a finite number from 0, not {switch_cost!r}")
+    if faults:
+        raise InputError(*faults)
+
+
+def _switchable(net: Network, named: str | Iterable[int]) -> Bools:
+    rows = np.arange(1, len(net.branch_active) + 1)
+    chosen = np.isin(rows, parse_numbers("switchable", named, rows, rows[net.branch_active], "branch"))
+    branch, live = net.branch, net.bus["id"][net.bus_active]
+    stranded = rows[chosen & ~(np.isin(branch["from"], live) & np.isin(branch["to"], live))]
+    if len(stranded):
+        raise InputError(f"switchable: branches {listed(stranded)} end at a bus out of service")
+    if (chosen & ~net.branch_active).any():
+        # Rows out of service may hold anything, so check them as if they were in service.
+        net.replace(branch={"status": np.where(chosen, 1, branch["status"])})
+    return chosen

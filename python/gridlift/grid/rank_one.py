@@ -1,0 +1,48 @@
+"""The voltages nearest to a relaxation's moments, and where the moments stray from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridlift.arrays import Complexes, Floats
+from gridlift.grid.circuit import Circuit
+from gridlift.grid.model import GridModel
+from gridlift.model.structure import Moments
+
+# Ties each bus to angle 0 by this share of a typical line, so that no island leaves a singular system.
+GROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class RankOne:
+    v: Complexes
+    line_errors: Floats
+    """How far each line's flow in the relaxation is from its flow at `v`."""
+    bus_errors: Floats
+    """The same for each bus's injection."""
+
+
+def fit_angles(circuit: Circuit, weights: Floats, differences: Floats, injections: Floats | float = 0.0) -> Floats:
+    """The bus angles that fit the lines' differences best, in the weighted least squares."""
+    signs, lines = np.tile([1.0, -1.0], circuit.lines), np.repeat(np.arange(circuit.lines), 2)
+    incidence = sparse.csr_array((signs, (lines, circuit.ends.ravel())), (circuit.lines, circuit.buses))
+    ground = GROUNDING * (np.median(circuit.stiffness) if circuit.lines else 1.0)
+    laplacian = incidence.T @ (incidence * weights[:, None]) + ground * sparse.eye_array(circuit.buses)
+    angles: Floats = splu(sparse.csc_matrix(laplacian)).solve(incidence.T @ (weights * differences) + injections)
+    return angles
+
+
+def nearest_rank_one(model: GridModel, moments: Moments) -> RankOne:
+    circuit, flows = model.circuit, model.flows
+    closed = np.clip(np.nan_to_num(moments(flows.closed).real), 0.0, 1.0)
+    product = np.nan_to_num(moments(flows.switched_product))
+    magnitude = np.sqrt(np.clip(np.nan_to_num(moments(flows.w).real), circuit.vmin**2, circuit.vmax**2))
+    v = magnitude * np.exp(1j * fit_angles(circuit, circuit.stiffness * closed**2, np.angle(product)))
+    stray = product - closed * v[circuit.ends[:, 0]] * v[circuit.ends[:, 1]].conj()
+    admittance = circuit.admittance.conj()
+    errors = np.column_stack([admittance[:, 0, 1] * stray, admittance[:, 1, 0] * stray.conj()])
+    at_bus = np.zeros(circuit.buses, dtype=np.complex128)
+    np.add.at(at_bus, circuit.ends, errors)
+    return RankOne(v, np.abs(errors[:, 0]), np.abs(at_bus))

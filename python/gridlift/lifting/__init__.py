@@ -1,0 +1,1 @@
+"""Lifts, the choice of cuts, and bound tightening."""

@@ -1,0 +1,165 @@
+"""One real moment matrix X = L(ν·νᵀ), with cuts and a basis that grows to hold them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+
+from gridlift._core import Deadline
+from gridlift.arrays import Bools, Ints
+from gridlift.errors import InputError
+from gridlift.lifting.matrices import MatrixForm, matrix_form
+from gridlift.model.constraints import Constraint, bound_rows, entries
+from gridlift.model.polynomial import (
+    Operand,
+    Poly,
+    as_poly,
+    concatenate,
+    constant,
+    from_monomials,
+    variables,
+)
+from gridlift.model.problem import Problem
+from gridlift.model.relaxation import Relaxation
+from gridlift.model.space import Box, Kind
+from gridlift.model.structure import Structure
+from gridlift.solvers import Relaxed, Request, solve_relaxation
+
+# Its matrix has 50 million cells, and their links take about 2 GiB.
+MAX_BASIS = 10_000
+
+
+class Lift:
+    """The semidefinite relaxation of a problem on one basis of real monomials.
+
+    A complex variable enters as its real and imaginary parts. If a common phase changes nothing,
+    the reference variable is taken as real. A given basis grows if it cannot state the problem.
+    """
+
+    def __init__(
+        self, problem: Problem, order: int | None = None, basis: Iterable[Operand] | None = None
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"expected a Problem, not {type(problem).__name__}")
+        self.structure: Structure = problem.structure()
+        self.space, self._sign = problem.space, problem.sign
+        self.box = self.structure.gauged(self.structure.root)
+        self.cost, self.squares = map(self.real_form, (problem.cost, problem.squares))
+        stated = [*self.structure.constraints, *bound_rows(self.space, self.box, products=True)]
+        self.constraints = [each.mapped(self.real_form) for each in stated if each.count]
+        """What the problem states, with its variables' bounds."""
+        self.cuts: list[Constraint] = []
+        self._basis = self._first_basis(order, basis)
+        self.hold([self.cost, self.squares, *map(entries, self.constraints)])
+
+    @property
+    def basis(self) -> Poly:
+        """The monomials ν, with 1 first."""
+        return from_monomials(self.space, self._basis)
+
+    def add(self, cut: Constraint) -> None:
+        """Adds a cut, and as few monomials to the basis as will hold it.
+
+        The bound is true for the problem only if the cut holds at all its feasible points, as any
+        product of its constraints does.
+        """
+        if not isinstance(cut, Constraint):
+            raise InputError(f"expected a constraint, such as x[0] * row, not {cut!r}")
+        cut = cut.mapped(self.real_form)
+        self.hold([entries(cut)])
+        self.cuts.append(cut)
+
+    def hold(self, polynomials: list[Poly]) -> None:
+        """Grows the basis as little as it can, until X holds every monomial of these."""
+        wanted = np.unique(concatenate(polynomials).monomials())
+        self._set_basis(np.append(self._basis, self.space.table.expansion(self._basis, wanted)))
+
+    def holds(self, polynomials: Poly) -> Bools:
+        """For each, whether X holds all its monomials."""
+        owners, monomials, _ = polynomials.terms()
+        missing = owners[~self.space.table.held(self._basis, monomials)]
+        return np.bincount(missing, minlength=polynomials.size).reshape(polynomials.shape) == 0
+
+    def grow(self, monomials: Iterable[Operand]) -> None:
+        """Adds these monomials to the basis."""
+        self._set_basis(np.append(self._basis, self._numbers(monomials)))
+
+    def links(self) -> Ints:
+        """A row (i, j, k, l) for each X[i, j] == X[k, l], which ties a cell to the one before."""
+        return self.space.table.links(self._basis).reshape(-1, 4)
+
+    def matrices(self) -> MatrixForm:
+        # A fixed variable would be put in, and its rows of X left out.
+        pinned = self.box.lower == self.box.upper
+        box = Box(self.box.lower - pinned, self.box.upper + pinned)
+        return matrix_form(self.relaxation().assemble(box, whole=True))
+
+    def relaxation(self) -> Relaxation:
+        rows = [*self.constraints, *self.cuts]
+        return Relaxation(self.cost, self.squares, rows, self.basis, sparse=False)
+
+    def solve(
+        self, solver: str = "auto", rank: int | None = None, seed: int = 0, time_limit: float = 600
+    ) -> Relaxed:
+        """The bound is an upper one if the problem maximizes."""
+        request = Request(solver, rank, seed, deadline=Deadline(time_limit))
+        relaxed = self.solve_for(request)
+        return replace(relaxed, primal=self._sign * relaxed.primal, bound=self._sign * relaxed.bound)
+
+    def solve_for(self, request: Request, relaxation: Relaxation | None = None) -> Relaxed:
+        """Minimizes the cost over this lift, or over a relaxation made from it."""
+        request = replace(request, guide=replace(self.structure.guide, metric=None))
+        relaxed = solve_relaxation(relaxation or self.relaxation(), self.box, request)
+        return replace(relaxed, prepare=self.real_form)
+
+    def real_form(self, polynomial: Poly) -> Poly:
+        """A polynomial of the problem in the lift's real variables."""
+        return as_poly(self.space, polynomial).in_parts(self.box)
+
+    @property
+    def unknowns(self) -> Ints:
+        """The numbers of the real variables."""
+        numbers = self.space.of_kind(Kind.REAL, Kind.BINARY, Kind.PART)
+        return np.setdiff1d(numbers, self.structure.references(self.structure.root) + 2)
+
+    def __repr__(self) -> str:
+        cuts = sum(cut.count for cut in self.cuts)
+        return f"Lift(basis of {len(self._basis)}, {cuts} cuts)"
+
+    def _first_basis(self, order: int | None, basis: Iterable[Operand] | None) -> Ints:
+        if order is not None and not (basis is None and isinstance(order, Integral) and order > 0):
+            raise InputError("give a basis, or an order that is a whole number from 1, not both")
+        self._basis = constant(self.space, 1.0).monomials()
+        if basis is not None:
+            self.grow(basis)
+            return self._basis
+        linear = variables(self.space, self.unknowns)
+        newest = self._basis
+        for _ in range(order or 1):
+            _check_size(len(newest) * linear.size // (order or 1))
+            known = len(self._basis)
+            self.grow(from_monomials(self.space, newest)[:, None] * linear)
+            newest = self._basis[known:]
+        return self._basis
+
+    def _numbers(self, monomials: Iterable[Operand]) -> Ints:
+        given = monomials if isinstance(monomials, Poly) else as_poly(self.space, list(monomials))
+        owners, numbers, _ = self.real_form(given).terms()
+        if len(np.unique(owners)) < len(owners):
+            raise InputError("a basis holds monomials of real variables, and no sums")
+        return numbers
+
+    def _set_basis(self, numbers: Ints) -> None:
+        firsts = np.sort(np.unique(numbers, return_index=True)[1])
+        _check_size(len(firsts))
+        self._basis = numbers[firsts]
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BASIS:
+        raise InputError(
+            f"this lift needs a basis of at least {size:,} monomials, and the limit is {MAX_BASIS:,}"
+        )

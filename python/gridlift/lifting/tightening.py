@@ -1,0 +1,49 @@
+"""Bound tightening: narrows a box to the points of a relaxation that cost no more than a limit."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridlift.model.relaxation import Relaxation
+from gridlift.model.space import Box
+from gridlift.model.structure import Probe
+from gridlift.solvers import Request, solve_relaxation
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""`map`, or a pool's."""
+
+# A limit gains nothing from more digits than this.
+PROBE_TOLERANCE = 1e-5
+# A range is kept to at least this share of its first width. Less leaves a solver no interior.
+LEAST_SHARE = 1e-4
+
+
+def probe_bounds(
+    limited: Relaxation, probes: list[Probe], request: Request, mapper: Mapper = map
+) -> tuple[list[float], float]:
+    """Each probe's certified bound over a relaxation under a cost limit, and the work it took."""
+    guide = replace(request.guide, price=1.0)
+    request = replace(request, tolerance=PROBE_TOLERANCE, cutoff=np.inf, cutoff_share=0.0, guide=guide)
+
+    def solve(probe: Probe) -> tuple[float, float]:
+        if request.deadline.expired:
+            return -np.inf, 0.0
+        relaxed = solve_relaxation(limited, probe.box, request, cost=probe.objective)
+        return relaxed.bound, relaxed.work
+
+    results = list(mapper(solve, probes))
+    return [bound for bound, _ in results], sum(work for _, work in results)
+
+
+def narrowed(box: Box, root: Box, probes: list[Probe], bounds: list[float]) -> Box:
+    """The box that the probes' bounds leave. It holds only for points within their cost limit."""
+    found = Box(box.lower.copy(), box.upper.copy())
+    for probe, bound in zip(probes, bounds, strict=True):
+        lower, upper = probe.limits(bound)
+        found.lower[probe.quantity] = max(found.lower[probe.quantity], lower)
+        found.upper[probe.quantity] = min(found.upper[probe.quantity], upper)
+    width = found.upper - found.lower
+    padding = np.where(width >= 0, np.maximum(LEAST_SHARE * (root.upper - root.lower) - width, 0), 0)
+    return box.meet(Box(found.lower - padding / 2, found.upper + padding / 2))

@@ -1,0 +1,1 @@
+"""Problems, their polynomials and constraints, and assembled relaxations."""

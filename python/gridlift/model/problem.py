@@ -1,0 +1,118 @@
+"""A bounded mixed-integer polynomial problem."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridlift.arrays import Floats
+from gridlift.errors import InputError
+from gridlift.model.constraints import Constraint
+from gridlift.model.polynomial import Operand, Poly, as_poly, constant, variables
+from gridlift.model.space import Kind, Space
+
+if TYPE_CHECKING:
+    from gridlift.model.structure import Structure
+
+Size = int | tuple[int, ...]
+
+
+class Problem:
+    """Variables, polynomial constraints on them, and a polynomial to minimize or maximize."""
+
+    def __init__(self) -> None:
+        self.space = Space()
+        self.variables: dict[str, Poly] = {}
+        self.constraints: dict[str, Constraint] = {}
+        # The cost that is minimized is `cost` plus the sum of `squares` squared. Convex terms kept
+        # apart in that way need no moments of twice their degree.
+        self.cost = constant(self.space, 0.0)
+        self.squares = constant(self.space, np.empty(0))
+        self.sign = 1.0
+        """The objective is the cost times this."""
+
+    def real(
+        self, name: str, shape: Size = (), lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Poly:
+        """Real variables. Their bounds must be finite by the time the problem is solved."""
+        return self._declare(name, Kind.REAL, *self._limits(name, shape, lower, upper))
+
+    def binary(self, name: str, shape: Size = ()) -> Poly:
+        return self._declare(name, Kind.BINARY, *self._limits(name, shape, 0.0, 1.0))
+
+    def complex(
+        self, name: str, shape: Size = (), radius: ArrayLike = np.inf, min_radius: ArrayLike = 0.0
+    ) -> Poly:
+        """Complex variables whose modulus lies from `min_radius` to `radius`."""
+        lower, upper = self._limits(name, shape, np.maximum(min_radius, 0.0), radius)
+        return self._declare(name, Kind.COMPLEX, lower, upper)
+
+    def integer(
+        self, name: str, shape: Size = (), lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Poly:
+        """Integer variables, each a weighted sum of binaries that reaches just its range."""
+        low, high = self._limits(name, shape, np.ceil(lower), np.floor(upper))
+        if not (np.maximum(-low, high) <= 2.0**52).all():
+            raise InputError(f"{name}: an integer variable needs finite bounds, within ±2**52")
+        powers = 2.0 ** np.arange(int((high - low).max(initial=0)).bit_length())
+        weights = np.clip((high - low)[..., None] - (powers - 1), 0, powers)
+        used = np.nonzero(weights.reshape(low.size, len(powers)))[0]
+        bits = self.space.declare(f"{name}.bit", Kind.BINARY, np.zeros(len(used)), np.ones(len(used)))
+        total = (variables(self.space, bits) * weights[weights > 0]).sum_by(used, low.size)
+        self.variables[name] = total.reshape(low.shape) + low
+        return self.variables[name]
+
+    def minimize(self, objective: Operand) -> None:
+        self._set_objective(objective, 1.0)
+
+    def maximize(self, objective: Operand) -> None:
+        self._set_objective(objective, -1.0)
+
+    def add(self, constraint: Constraint, name: str | None = None) -> Constraint:
+        """Adds an array of constraints, and returns it for use in cuts."""
+        if not isinstance(constraint, Constraint):
+            raise InputError(f"expected a comparison of polynomials, not {constraint!r}")
+        as_poly(self.space, constraint.body)
+        name = name or constraint.name or f"constraint {len(self.constraints) + 1}"
+        if name in self.constraints:
+            raise InputError(f"there is already a constraint named {name!r}")
+        self.constraints[name] = constraint.named(name)
+        return self.constraints[name]
+
+    def structure(self) -> Structure:
+        """What the engine may use of this problem as it now stands."""
+        from gridlift.model.structure import Structure
+
+        return Structure(self)
+
+    def __repr__(self) -> str:
+        count = sum(array.size for array in self.variables.values())
+        rows = sum(constraint.count for constraint in self.constraints.values())
+        return f"{type(self).__name__}({count} variables, {rows} constraints)"
+
+    def _set_objective(self, objective: Operand, sign: float) -> None:
+        cost = as_poly(self.space, objective)
+        if cost.size != 1:
+            raise InputError(f"the objective must be one polynomial, not {cost.shape} of them")
+        if not cost.is_real():
+            raise InputError("the objective is complex: take its .real, .imag or .abs2()")
+        self.cost, self.squares, self.sign = cost.reshape(()) * sign, self.squares[:0], sign
+
+    def _limits(
+        self, name: str, shape: Size, lower: ArrayLike, upper: ArrayLike
+    ) -> tuple[Floats, Floats]:
+        if not isinstance(name, str) or name in self.variables:
+            raise InputError(f"a variable needs a name of its own, and {name!r} is not one")
+        try:
+            low, high = (np.broadcast_to(np.asarray(x, dtype=float), shape) for x in (lower, upper))
+        except (TypeError, ValueError):
+            raise InputError(f"{name}: its bounds must be numbers that fit shape {shape}") from None
+        if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+            raise InputError(f"{name}: a bound is NaN, or no value lies between its bounds")
+        return low, high
+
+    def _declare(self, name: str, kind: Kind, lower: Floats, upper: Floats) -> Poly:
+        self.variables[name] = variables(self.space, self.space.declare(name, kind, lower, upper))
+        return self.variables[name]

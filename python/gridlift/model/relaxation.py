@@ -1,0 +1,111 @@
+"""A relaxation as polynomials, and the program that Rust assembles from it on a box."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridlift import _core
+from gridlift.arrays import Complexes, Floats
+from gridlift.model.constraints import Constraint, Shape, cone, nonnegative
+from gridlift.model.polynomial import Poly, concatenate
+from gridlift.model.space import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """Minimize L(cost) + Σ L(square)² over linear maps L that keep the constraints and L(ν·νᴴ) ⪰ 0."""
+
+    cost: Poly
+    squares: Poly
+    constraints: Sequence[Constraint]
+    basis: Poly
+    """The monomials ν."""
+    sparse: bool = True
+    """Whether ν·νᴴ has only the cells that the cost and the constraints use."""
+
+    @cached_property
+    def _compiled(self) -> tuple[_core.Relaxation, list[int]]:
+        core = _core.Relaxation(self.basis.monomials(), self.sparse)
+        core.add(Shape.SQUARE, 1, self.squares.store, self.squares.flat)
+        starts = []
+        for constraint in self.constraints:
+            starts.append(core.entry_count)
+            body, weight = constraint.body, constraint.weight
+            size = body.shape[-1] if constraint.shape >= Shape.CONE else 1
+            if weight is None:
+                core.add(constraint.shape, size, body.store, body.flat)
+            else:
+                core.add_blocks(weight.store, weight.flat, size, body.store, body.flat)
+        return core, starts
+
+    def assemble(self, box: Box, whole: bool = False, cost: Poly | None = None) -> _core.Program:
+        """The program on a box, with ν·νᴴ whole or in cliques, and perhaps another linear cost."""
+        cost = self.cost if cost is None else cost
+        return self._compiled[0].assemble(cost.store, int(cost.index), box.lower, box.upper, whole)
+
+    def cost_at(self, point: Complexes) -> float:
+        return float(self.cost.at(point).real + np.sum(self.squares.at(point).real ** 2))
+
+    def extended(self, constraints: Sequence[Constraint]) -> Relaxation:
+        return replace(self, constraints=[*self.constraints, *constraints])
+
+    def under_cost(self, limit: float) -> Relaxation:
+        """With the cost held to a limit, so that something else can be minimized."""
+        rest = replace(self, squares=self.squares[:0])
+        if not np.isfinite(limit):
+            return rest
+        root = np.sqrt(max(abs(limit), 1.0))
+        room = (limit - self.cost) / root / root
+        if not self.squares.size:
+            return rest.extended([nonnegative(room, "cost limit")])
+        entries = concatenate([room + 1, room - 1, 2 * self.squares / root])
+        return rest.extended([cone(entries, "cost limit")])
+
+    def split(self, program: _core.Program, multipliers: Floats) -> list[Floats]:
+        """The multipliers of the squares and then of each constraint, shaped like its body.
+
+        They are zero for a block, and for whatever the assembly found needless.
+        """
+        core, starts = self._compiled
+        origins = program.origins()
+        stated = np.flatnonzero(origins < core.entry_count)
+        by_entry = np.zeros(core.entry_count)
+        by_entry[origins[stated]] = multipliers[stated]
+        parts = [by_entry[: self.squares.size]]
+        for start, each in zip(starts, self.constraints, strict=True):
+            size = each.body.size
+            part = by_entry[start : start + size] if each.weight is None else np.zeros(size)
+            parts.append(part.reshape(each.body.shape))
+        return parts
+
+
+@dataclass(frozen=True)
+class Size:
+    """The size of a program's moment view."""
+
+    monomials: int
+    constraints: int
+    """Rows and cones."""
+    blocks: int
+    nonzeros: int
+
+    @classmethod
+    def of(cls, program: _core.Program) -> Size:
+        shapes, _ = program.cones()
+        rows = int(((shapes > Shape.SQUARE) & (shapes < Shape.BLOCK)).sum())
+        blocks = int((shapes >= Shape.BLOCK).sum()) + (program.gram_order > 0)
+        return cls(program.columns, rows, blocks, program.nonzeros)
+
+
+def step_work(program: _core.Program) -> float:
+    """About the seconds of one interior-point step on one core.
+
+    Effort is shared out by this and never by the clock, so that a run can be repeated exactly.
+    """
+    shapes, sizes = program.cones()
+    cells = sizes[shapes >= Shape.BLOCK].astype(float)
+    return 1e-7 * program.nonzeros + float((3e-8 * cells**2 + 3e-11 * cells**3).sum()) + 1e-5

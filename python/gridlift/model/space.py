@@ -1,0 +1,93 @@
+"""A problem's variables, and boxes of limits on them."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridlift import _core
+from gridlift.arrays import Complexes, Floats, Ints
+
+
+class Kind(IntEnum):
+    REAL = 0
+    BINARY = 1
+    COMPLEX = 2
+    PART = 3
+    """The real or imaginary part of a complex variable. The two are numbered right after it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Limits by variable; those of a complex one limit its modulus.
+
+    A problem family may append limits on quantities of its own, such as angles.
+    """
+
+    lower: Floats
+    upper: Floats
+
+    def narrowed(self, index: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> "Box":
+        """The intersection with further limits at some places."""
+        at, low, high = np.asarray(index), self.lower.copy(), self.upper.copy()
+        low[at], high[at] = np.maximum(low[at], lower), np.minimum(high[at], upper)
+        return Box(low, high)
+
+    def fixed(self, index: ArrayLike, value: ArrayLike) -> "Box":
+        return self.narrowed(index, value, value)
+
+    def meet(self, other: "Box") -> "Box":
+        return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+
+    def free(self, index: Ints) -> Ints:
+        """Those of these places that are not fixed."""
+        return index[self.lower[index] < self.upper[index]]
+
+    @property
+    def empty(self) -> bool:
+        return bool((self.lower > self.upper).any())
+
+
+class Space:
+    """The variables of one problem, by number, and its table of monomials."""
+
+    def __init__(self) -> None:
+        self.table = _core.Table()
+        self.kinds: Ints = np.empty(0, dtype=np.int64)
+        self.box = Box(np.empty(0), np.empty(0))
+        self._firsts: list[int] = []
+        self._arrays: list[tuple[str, tuple[int, ...]]] = []
+
+    def declare(self, name: str, kind: Kind, lower: Floats, upper: Floats) -> Ints:
+        """Adds an array of variables shaped like the limits, and returns their numbers."""
+        first, kinds = len(self.kinds), [kind]
+        low, high = lower.reshape(-1, 1), upper.reshape(-1, 1)
+        if kind == Kind.COMPLEX:
+            kinds += [Kind.PART, Kind.PART]
+            low, high = np.hstack([low, -high, -high]), np.hstack([high, high, high])
+        self.kinds = np.concatenate([self.kinds, np.tile(kinds, lower.size)])
+        self.box = Box(np.append(self.box.lower, low), np.append(self.box.upper, high))
+        self._firsts.append(first)
+        self._arrays.append((name, lower.shape))
+        return np.arange(first, len(self.kinds), len(kinds), dtype=np.int64).reshape(lower.shape)
+
+    def of_kind(self, *kinds: Kind) -> Ints:
+        return np.flatnonzero(np.isin(self.kinds, kinds))
+
+    def name(self, variable: int) -> str:
+        array = bisect_right(self._firsts, variable) - 1
+        first, (name, shape) = self._firsts[array], self._arrays[array]
+        place, part = divmod(variable - first, 3 if self.kinds[first] == Kind.COMPLEX else 1)
+        return ("{}", "re({})", "im({})")[part].format(entry_name(name, shape, place))
+
+    def completed(self, point: Complexes) -> Complexes:
+        """A point with the parts of each complex variable set from that variable."""
+        whole, numbers = point.copy(), self.of_kind(Kind.COMPLEX)
+        whole[numbers + 1], whole[numbers + 2] = point[numbers].real, point[numbers].imag
+        return whole
+
+
+def entry_name(name: str, shape: tuple[int, ...], place: int) -> str:
+    return f"{name}[{', '.join(map(str, np.unravel_index(place, shape)))}]" if shape else name

@@ -1,0 +1,54 @@
+"""What a solver is asked, and what it answers."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridlift._core import Deadline
+from gridlift.arrays import Complexes, Floats
+from gridlift.errors import InputError
+from gridlift.model.structure import Guide
+
+SOLVERS = ("auto", "lowrank", "conic", "ipopt", "clarabel")
+
+
+@dataclass(frozen=True)
+class Request:
+    solver: str = "auto"
+    rank: int | None = None
+    """A fixed rank for the low-rank solvers. Without one it grows as needed."""
+    seed: int = 0
+    tolerance: float = 1e-7
+    """Stop when cost and bound agree to this, relative."""
+    cutoff: float = np.inf
+    """Stop when the bound passes this."""
+    cutoff_share: float = 0.0
+    """Also stop when cost and bound agree to this share of their distance below the cutoff."""
+    deadline: Deadline = field(default_factory=lambda: Deadline(np.inf))
+    guide: Guide = field(default_factory=lambda: Guide(1.0))
+    start: Complexes | None = None
+    """A good point, for the low-rank solvers to start from."""
+
+    def __post_init__(self) -> None:
+        faults = []
+        if self.solver not in SOLVERS:
+            faults.append(f"solver: {self.solver!r} is not one of {', '.join(SOLVERS)}")
+        if self.rank is not None and not (isinstance(self.rank, int | np.integer) and self.rank > 0):
+            faults.append(f"rank: must be a whole number from 1, not {self.rank!r}")
+        if not (isinstance(self.seed, int | np.integer) and 0 <= self.seed < 2**63):
+            faults.append(f"seed: must be a whole number from 0, not {self.seed!r}")
+        if faults:
+            raise InputError(*faults)
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """A solver's answer. Nothing in it is trusted, least of all the status."""
+
+    status: str
+    moments: Floats
+    multipliers: Floats
+    iterations: int
+    rank: int | None = None
+    min_eigenvalue: float | None = None
+    violation: float | None = None

@@ -1,0 +1,71 @@
+"""Local solves of the original problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridlift import _core
+from gridlift.arrays import Complexes, Floats
+from gridlift.model.polynomial import concatenate
+from gridlift.model.relaxation import Relaxation, step_work
+from gridlift.model.space import Box, Kind
+
+NATIVE_ITERATIONS = 60
+# Tighter than the point check, and with no widening of the limits.
+_IPOPT = {"tol": 1e-8, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 5e-7, "bound_relax_factor": 1e-10, "max_iter": 500}
+# An Ipopt step takes about this many native ones.
+_IPOPT_WORK = 15.0
+
+
+@dataclass(frozen=True, eq=False)
+class LocalSolution:
+    """Where a local solver ended. Only the point check can call it feasible."""
+
+    converged: bool
+    point: Complexes
+    work: float
+    problem: Relaxation
+    multipliers: list[Floats]
+    """Of the squares, and then of each constraint."""
+
+    def multipliers_of(self, name: str) -> Floats:
+        names = [constraint.name for constraint in self.problem.constraints]
+        return self.multipliers[1 + names.index(name)]
+
+    def binary_slopes(self) -> Floats:
+        """The Lagrangian's derivative along each binary, by variable."""
+        problem = self.problem
+        bodies = concatenate([problem.squares, *(each.body for each in problem.constraints)])
+        weights = np.concatenate([z.ravel() for z in self.multipliers])
+        terms = concatenate([problem.cost, bodies * -np.nan_to_num(weights, posinf=0, neginf=0)])
+        return terms.store.binary_slopes(terms.flat, self.point)
+
+
+def solve_locally(
+    problem: Relaxation,
+    box: Box,
+    start: Complexes,
+    deadline: _core.Deadline,
+    use_ipopt: bool = False,
+    iterations: int = NATIVE_ITERATIONS,
+) -> LocalSolution:
+    """Binaries that the box leaves free range over [0, 1]."""
+    space, size = problem.cost.space, len(start)
+    clipped = np.clip(start.real, box.lower[:size], box.upper[:size])
+    start = np.where(space.kinds == Kind.COMPLEX, start, clipped)
+    program = problem.assemble(box)
+    smooth = _core.Smooth(program)
+    x, work = smooth.unknowns_of(start), step_work(program)
+    if not len(x):
+        converged, multipliers, steps = True, np.zeros(program.multiplier_count), 0
+    elif use_ipopt:
+        from gridlift.solvers.nlp import Nlp
+
+        found = Nlp(smooth, x, soft=False, deadline=deadline).solve(_IPOPT)
+        converged, x, multipliers, steps = found.converged, found.x, found.multipliers, found.iterations
+        work *= _IPOPT_WORK
+    else:
+        status, x, multipliers, steps = smooth.solve(x, iterations, deadline)
+        converged = status == "converged"
+    point = space.completed(smooth.point_of(x, start))
+    return LocalSolution(converged, point, work * (steps + 5), problem, problem.split(program, multipliers))

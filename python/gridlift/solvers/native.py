@@ -1,0 +1,36 @@
+"""The two solvers of the Rust core."""
+
+from gridlift import _core
+from gridlift.model.relaxation import Relaxation
+from gridlift.solvers.interface import Request, Suggestion
+
+# Each Newton step costs the cube of the rank, and a bound cannot be had from rank one.
+FIRST_SPARSE_RANK = 3
+# Factors of dense lifts have many spurious minima below about this rank.
+FIRST_DENSE_RANK = 10
+# The last digits cost a low-rank solver as much as all the others.
+LOW_RANK_TOLERANCE = 2e-6
+
+
+def conic(relaxation: Relaxation, program: _core.Program, request: Request) -> Suggestion:
+    limits = request.tolerance, request.cutoff, request.cutoff_share
+    return Suggestion(*program.solve_conic(*limits, request.deadline))
+
+
+def factored(relaxation: Relaxation, program: _core.Program, request: Request) -> _core.Factored:
+    """The program with X = U·Uᴴ, and all that is known of where to start."""
+    problem = _core.Factored(program, request.guide.price)
+    if request.guide.metric is not None:
+        problem.set_metric(*request.guide.metric)
+    if request.start is not None:
+        problem.start_at(relaxation.basis.store, relaxation.basis.flat, request.start)
+    return problem
+
+
+def lowrank(relaxation: Relaxation, program: _core.Program, request: Request) -> Suggestion:
+    first = FIRST_SPARSE_RANK if relaxation.sparse else FIRST_DENSE_RANK
+    tolerance = max(request.tolerance, LOW_RANK_TOLERANCE)
+    settings = request.rank or first, request.rank is None, tolerance, request.cutoff, request.seed
+    problem = factored(relaxation, program, request)
+    answer, rank, least, violation = problem.solve(settings, request.deadline)
+    return Suggestion(*answer, rank, least, violation)

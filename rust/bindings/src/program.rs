@@ -1,0 +1,133 @@
+//! An assembled program: its data, its native solvers and its certifier.
+
+use crate::convert::{
+    ComplexArray, Complexes, Csr, FloatArray, Floats, IntArray, Ints, fitted, owned, to_array,
+    to_cones, to_csr, to_ints,
+};
+use crate::deadline::Deadline;
+use crate::polynomials::Polynomials;
+use gridlift_lift::program;
+use gridlift_solve::{Status, Suggestion, bound, conic};
+use pyo3::prelude::*;
+use std::sync::Arc;
+
+/// Status, moments, multipliers and iterations.
+pub type Suggested<'py> = (&'static str, FloatArray<'py>, FloatArray<'py>, usize);
+
+pub fn status_name(status: Status) -> &'static str {
+    match status {
+        Status::Converged => "converged",
+        Status::Cutoff => "cutoff",
+        Status::Infeasible => "infeasible",
+        Status::Stalled => "stalled",
+        Status::Stopped => "stopped",
+    }
+}
+
+pub fn suggested(py: Python<'_>, suggestion: Suggestion) -> Suggested<'_> {
+    let Suggestion { status, moments, multipliers, iterations } = suggestion;
+    (status_name(status), to_array(py, moments), to_array(py, multipliers), iterations)
+}
+
+#[pyclass(frozen, module = "gridlift._core")]
+pub struct Program(pub Arc<program::Program>);
+
+impl From<program::Program> for Program {
+    fn from(program: program::Program) -> Self {
+        Self(Arc::new(program))
+    }
+}
+
+#[pymethods]
+impl Program {
+    #[getter]
+    fn columns(&self) -> usize {
+        self.0.moments.count()
+    }
+
+    #[getter]
+    fn nonzeros(&self) -> usize {
+        self.0.rows.items.len()
+    }
+
+    #[getter]
+    fn multiplier_count(&self) -> usize {
+        self.0.multiplier_count()
+    }
+
+    #[getter]
+    fn gram_order(&self) -> usize {
+        self.0.gram.entries.len()
+    }
+
+    fn objective<'py>(&self, py: Python<'py>) -> FloatArray<'py> {
+        to_array(py, self.0.dense_objective())
+    }
+
+    fn rows<'py>(&self, py: Python<'py>) -> Csr<'py> {
+        to_csr(py, &self.0.rows)
+    }
+
+    fn errors<'py>(&self, py: Python<'py>) -> FloatArray<'py> {
+        to_array(py, self.0.errors.iter().copied())
+    }
+
+    fn origins<'py>(&self, py: Python<'py>) -> IntArray<'py> {
+        to_ints(py, self.0.origins.iter().copied())
+    }
+
+    fn cones<'py>(&self, py: Python<'py>) -> (IntArray<'py>, IntArray<'py>) {
+        to_cones(py, &self.0.cones)
+    }
+
+    fn moments_at<'py>(&self, py: Python<'py>, point: Complexes) -> FloatArray<'py> {
+        to_array(py, self.0.moments.at(&owned(&point)))
+    }
+
+    fn cost(&self, moments: Floats) -> f64 {
+        self.0.cost(&owned(&moments))
+    }
+
+    /// L(p) for the selected polynomials.
+    fn apply<'py>(
+        &self,
+        py: Python<'py>,
+        polynomials: &Polynomials,
+        at: Ints,
+        moments: Floats,
+    ) -> ComplexArray<'py> {
+        let (table, moments) = (polynomials.table.read(), owned(&moments));
+        to_array(
+            py,
+            polynomials.select(&at).map(|terms| self.0.moments.apply(&table, terms, &moments)),
+        )
+    }
+
+    fn certify(&self, py: Python<'_>, multipliers: Floats) -> f64 {
+        let multipliers = owned(&multipliers);
+        py.detach(|| bound::certify(&self.0, &multipliers))
+    }
+
+    /// Free binaries, and for each the bounds at 0 and at 1 in turn.
+    fn bounds_by_binary<'py>(
+        &self,
+        py: Python<'py>,
+        multipliers: Floats,
+        certified: f64,
+    ) -> (IntArray<'py>, FloatArray<'py>) {
+        let bounds = bound::by_binary(&self.0, &owned(&multipliers), certified);
+        (to_ints(py, bounds.iter().map(|b| b.0)), to_array(py, bounds.iter().flat_map(|b| b.1)))
+    }
+
+    fn solve_conic<'py>(
+        &self,
+        py: Python<'py>,
+        tolerance: f64,
+        cutoff: f64,
+        cutoff_share: f64,
+        deadline: &Deadline,
+    ) -> PyResult<Suggested<'py>> {
+        let settings = conic::Settings { tolerance, cutoff, cutoff_share };
+        Ok(suggested(py, fitted(deadline.run(py, |stop| conic::solve(&self.0, settings, stop))?)?))
+    }
+}

@@ -1,0 +1,257 @@
+//! A primal-dual interior-point method on the homogeneous self-dual embedding:
+//!
+//!   s = A·x + b·τ,   Aᵀ·z = c·τ,   κ + c·x + b·z + 2‖s_squares‖²/τ = 0,   z_squares = −2·s_squares.
+//!
+//! The embedding needs no interior point and no feasible one. Since all moments are bounded, every
+//! iterate gives a bound: the solver keeps the best, and stops as soon as that settles the question.
+
+mod form;
+
+use crate::cones::Side;
+use crate::linear::{dot, largest};
+use crate::newton::{Direction, Newton};
+use crate::{Status, Stop, Suggestion};
+use form::Form;
+use gridlift_lift::program::Program;
+
+const MOST_ITERATIONS: usize = 150;
+/// Iterations without progress after which rounding is taken to have won.
+const PATIENCE: usize = 6;
+/// The share of the way to the cones' boundary that a step goes.
+const STEP_SHARE: f64 = 0.98;
+/// Rows are scaled to unit coefficients, and hold well enough within this.
+const PRIMAL_TOLERANCE: f64 = 1e-7;
+/// Clearance over the cutoff, relative, that the certifier's own rounding will not eat.
+const CUTOFF_MARGIN: f64 = 1e-9;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    /// Stop when cost and bound agree to this, relative.
+    pub tolerance: f64,
+    /// Stop when the bound passes this.
+    pub cutoff: f64,
+    /// Also stop when cost and bound agree to this share of their distance below the cutoff.
+    pub cutoff_share: f64,
+}
+
+#[derive(Clone)]
+struct Iterate {
+    point: Direction,
+    tau: f64,
+    kappa: f64,
+}
+
+/// How good an iterate is, in the program's units of cost.
+struct Quality {
+    cost: f64,
+    bound: f64,
+    violation: f64,
+    proves_infeasible: bool,
+}
+
+struct Solver {
+    form: Form,
+    newton: Newton,
+    at: Iterate,
+    /// c·τ − Aᵀz as x, and s − A·x − b·τ as s.
+    residual: Direction,
+    gap_residual: f64,
+    mu: f64,
+    rhs: Direction,
+    /// The step for dτ = 1.
+    along_tau: Direction,
+    step: Iterate,
+}
+
+/// The program must have its Gram matrix in cliques. None if it does not fit in memory.
+pub fn solve(program: &Program, settings: Settings, stop: Stop) -> Option<Suggestion> {
+    let mut solver = Solver::new(program)?;
+    let (mut best_x, mut best_z) = (solver.at.point.x.clone(), solver.at.point.z.clone());
+    let (mut best_bound, mut least_error) = (f64::NEG_INFINITY, f64::INFINITY);
+    let (mut iterations, mut idle) = (0, 0);
+    let normalize = |from: &[f64], tau: f64, to: &mut [f64]| {
+        to.iter_mut().zip(from).for_each(|(to, from)| *to = from / tau);
+    };
+    let debug = crate::knob("DEBUG", 0.0) > 0.0;
+    let status = loop {
+        let quality = solver.measure();
+        let Iterate { point, tau, kappa } = &solver.at;
+        let scale = quality.cost.abs().max(1.0);
+        if debug {
+            eprintln!(
+                "{iterations} cost {:.6} bound {:.6} viol {:.1e} dres {:.1e} mu {:.1e} tau {:.1e} k {:.1e}",
+                quality.cost,
+                quality.bound,
+                quality.violation,
+                largest(&solver.residual.x) / tau,
+                solver.mu,
+                tau,
+                kappa
+            );
+        }
+        idle += 1;
+        if quality.bound > best_bound || quality.proves_infeasible {
+            idle *= usize::from(quality.bound - best_bound < 0.1 * settings.tolerance * scale);
+            best_bound = quality.bound;
+            normalize(&point.z, *tau, &mut best_z);
+        }
+        let error = quality.violation.max((quality.cost - quality.bound).abs() / scale);
+        if error < least_error {
+            idle *= usize::from(error > 0.9 * least_error);
+            least_error = error;
+            normalize(&point.x, *tau, &mut best_x);
+        }
+        // Far from the end, or on the way to a proof of infeasibility, neither need improve.
+        idle *= usize::from(solver.mu < 1e-8 && (kappa < tau || solver.mu < 1e-18));
+        if let Some(status) = settings.verdict(&quality, best_bound) {
+            normalize(&point.x, *tau, &mut best_x);
+            break status;
+        }
+        if stop() {
+            break Status::Stopped;
+        }
+        if idle > PATIENCE || iterations == MOST_ITERATIONS || !solver.advance() {
+            break Status::Stalled;
+        }
+        iterations += 1;
+    };
+    let moments = [1.0].into_iter().chain(best_x).take(program.moments.count()).collect();
+    let multipliers = solver.form.multipliers(program, &solver.newton.cones, &best_z);
+    Some(Suggestion { status, moments, multipliers, iterations })
+}
+
+impl Settings {
+    fn verdict(&self, quality: &Quality, bound: f64) -> Option<Status> {
+        if quality.proves_infeasible {
+            return Some(Status::Infeasible);
+        }
+        if bound > self.cutoff + CUTOFF_MARGIN * self.cutoff.abs() {
+            return Some(Status::Cutoff);
+        }
+        let gap = (quality.cost - bound).abs();
+        let room = if self.cutoff.is_finite() { self.cutoff - quality.cost } else { 0.0 };
+        let solved = gap <= self.tolerance * quality.cost.abs().max(1.0);
+        let settled = gap <= self.cutoff_share * room;
+        let tolerance = PRIMAL_TOLERANCE.max(self.tolerance) * if settled { 100.0 } else { 1.0 };
+        ((solved || settled) && quality.violation <= tolerance).then_some(Status::Converged)
+    }
+}
+
+impl Solver {
+    fn new(program: &Program) -> Option<Self> {
+        let (form, cones, rows) = Form::new(program);
+        let zero = Direction::zero(form.c.len(), form.b.len());
+        let mut at = Iterate { point: zero.clone(), tau: 1.0, kappa: 1.0 };
+        cones.add_identity(crate::knob("S0", 1.0), &mut at.point.s);
+        cones.add_identity(crate::knob("Z0", 1.0), &mut at.point.z);
+        at.kappa = crate::knob("S0", 1.0) * crate::knob("Z0", 1.0);
+        let newton = Newton::new(cones, rows, form.c.len(), vec![], 0.0)?;
+        let (residual, rhs, along_tau, step) = (zero.clone(), zero.clone(), zero, at.clone());
+        Some(Self { form, newton, at, residual, gap_residual: 0.0, mu: 1.0, rhs, along_tau, step })
+    }
+
+    /// Updates the residuals, and judges the iterate.
+    fn measure(&mut self) -> Quality {
+        let (Form { b, c, offset, cost_scale, .. }, cones) = (&self.form, &self.newton.cones);
+        let (Iterate { point, tau, kappa }, residual) = (&self.at, &mut self.residual);
+        self.newton.rows.multiply(&point.x, &mut residual.s);
+        for ((r, s), b) in residual.s.iter_mut().zip(&point.s).zip(b) {
+            *r = s - *r - b * tau;
+        }
+        residual.x.iter_mut().zip(c).for_each(|(r, c)| *r = c * tau);
+        self.newton.rows.add_transposed(-1.0, &point.z, &mut residual.x);
+        let squared = &point.s[cones.squares.clone()];
+        let (cx, bz, squares) = (dot(c, &point.x), dot(b, &point.z), dot(squared, squared) / tau);
+        self.gap_residual = kappa + cx + bz + 2.0 * squares;
+        let products = dot(&point.s[cones.conic()], &point.z[cones.conic()]);
+        self.mu = (products + tau * kappa) / (cones.degree + 1) as f64;
+
+        let dual = -bz - squares + self.form.least(residual.x.iter().copied());
+        Quality {
+            cost: offset + cost_scale * (cx + squares) / tau,
+            bound: offset + cost_scale * dual / tau,
+            violation: largest(&self.residual.s) / tau,
+            proves_infeasible: kappa > tau && self.is_ray(),
+        }
+    }
+
+    /// Whether z gives a positive bound with the objective left out.
+    fn is_ray(&mut self) -> bool {
+        let (z, slack) = (&mut self.rhs.z, &mut self.rhs.x);
+        z.copy_from_slice(&self.at.point.z);
+        z[self.newton.cones.squares.clone()].fill(0.0);
+        slack.fill(0.0);
+        self.newton.rows.add_transposed(-1.0, z, slack);
+        self.form.least(slack.iter().copied()) - dot(&self.form.b, z) > 1e-9 * largest(z)
+    }
+
+    /// One predictor-corrector step. False if none can be taken.
+    fn advance(&mut self) -> bool {
+        let point = &self.at.point;
+        if !(self.newton.cones.scale((&point.s, &point.z)) && self.newton.factorize(0.0)) {
+            return false;
+        }
+        self.solve_along_tau();
+        self.solve_step(0.0, false);
+        let centering = (1.0 - self.longest_step(1.0)).powi(3);
+        self.solve_step(centering, true);
+        let share = crate::knob("SS", STEP_SHARE);
+        let length = share * self.longest_step(share.recip());
+        self.at.point.add_scaled(length, &self.step.point);
+        self.at.tau += length * self.step.tau;
+        self.at.kappa += length * self.step.kappa;
+        length > 1e-6 && self.step.tau.is_finite()
+    }
+
+    /// An error in a step that is small beside the residuals that it is to remove.
+    fn allowed_error(&self) -> f64 {
+        crate::knob("RE", 1e-2) * largest(&self.residual.x).min(self.mu).max(1e-13 * self.at.tau)
+    }
+
+    /// Solves with f = b and g = c. Taking x/τ out of the solution first leaves f ≈ s/τ, for which
+    /// D·f is as small as z, where D·b would be huge and cancel.
+    fn solve_along_tau(&mut self) {
+        let Iterate { point, tau, .. } = &self.at;
+        self.rhs.x.copy_from_slice(&self.form.c);
+        for (f, (s, r)) in self.rhs.s.iter_mut().zip(point.s.iter().zip(&self.residual.s)) {
+            *f = (s - r) / tau;
+        }
+        self.rhs.z.fill(0.0);
+        self.newton.solve(&self.rhs, self.allowed_error() / tau, &mut self.along_tau);
+        crate::linear::add_scaled(tau.recip(), &point.x, &mut self.along_tau.x);
+    }
+
+    fn solve_step(&mut self, centering: f64, corrector: bool) {
+        let (Iterate { point, tau, kappa }, share) = (&self.at, 1.0 - centering);
+        let (mu, last) = (centering * self.mu, &self.step);
+        let predictor = corrector.then_some((&last.point.s[..], &last.point.z[..]));
+        self.newton.cones.target((&point.s, &point.z), mu, predictor, &mut self.rhs.z);
+        let second_order = if corrector { last.tau * last.kappa } else { 0.0 };
+        let kappa_target = (mu - second_order) / tau - kappa;
+        self.rhs.x.iter_mut().zip(&self.residual.x).for_each(|(g, r)| *g = share * r);
+        self.rhs.s.iter_mut().zip(&self.residual.s).for_each(|(f, r)| *f = -share * r);
+        let tolerance = if corrector { self.allowed_error() } else { f64::INFINITY };
+        self.newton.solve(&self.rhs, tolerance, &mut self.step.point);
+
+        // The linearized gap equation gives dτ. For the unit step, c·dx + b·dz = ds·dz.
+        let (step, unit) = (&mut self.step.point, &self.along_tau);
+        let (squares, conic) = (self.newton.cones.squares.clone(), self.newton.cones.conic());
+        let bend: f64 = squares.clone().map(|k| (unit.s[k] - point.s[k] / tau).powi(2)).sum();
+        let slope = kappa / tau + 2.0 * bend - dot(&unit.s[conic.clone()], &unit.z[conic]);
+        let change = dot(&self.form.c, &step.x)
+            + dot(&self.form.b, &step.z)
+            + 4.0 * dot(&point.s[squares.clone()], &step.s[squares]) / tau;
+        self.step.tau = (share * self.gap_residual + kappa_target + change) / slope;
+        self.step.kappa = kappa_target - kappa / tau * self.step.tau;
+        step.add_scaled(self.step.tau, unit);
+    }
+
+    fn longest_step(&mut self, mut limit: f64) -> f64 {
+        let (at, step, cones) = (&self.at, &self.step, &mut self.newton.cones);
+        for (x, dx) in [(at.tau, step.tau), (at.kappa, step.kappa)] {
+            limit = if dx < 0.0 { limit.min(-x / dx) } else { limit };
+        }
+        let limit = cones.step(Side::Slack, &at.point.s, &step.point.s, limit);
+        cones.step(Side::Multiplier, &at.point.z, &step.point.z, limit)
+    }
+}

@@ -1,0 +1,209 @@
+//! A local optimum of the original problem, by an interior-point method on the conic solver's parts.
+//!
+//! It has no line search and no restoration phase: it is meant for the thousands of solves of a
+//! search, where a quick failure is cheap. Ipopt takes over where a failure matters.
+
+use crate::cones::{Cones, Side};
+use crate::linear::{add_scaled, dot, largest};
+use crate::newton::{Direction, Newton};
+use crate::smooth::Smooth;
+use crate::{Status, Stop};
+use gridlift_lift::program::Shape;
+use gridlift_lift::sparse::Rows;
+
+/// Rows hold within this, well inside the point check's 1e-6.
+const PRIMAL_TOLERANCE: f64 = 1e-8;
+/// For stationarity, and for the barrier's share of the cost; both relative.
+const OPTIMALITY_TOLERANCE: f64 = 1e-8;
+/// D on the equalities: enough to hide negative curvature across them, too little to drown the rest.
+const PENALTY: f64 = 1e8;
+const MOST_DAMPING: f64 = 1e10;
+const STEP_SHARE: f64 = 0.995;
+/// So many short steps in a row mean that the slacks have jammed, as they do with no feasible point.
+const JAMMED_STEPS: usize = 8;
+
+pub struct Local {
+    pub status: Status,
+    pub x: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    pub iterations: usize,
+}
+
+struct Solver<'a> {
+    smooth: &'a mut Smooth,
+    newton: Newton,
+    /// Each of the solver's rows is the problem's times this, and its cost the problem's over that.
+    row_scales: Vec<f64>,
+    cost_scale: f64,
+    at: Direction,
+    rhs: Direction,
+    step: Direction,
+    damping: f64,
+}
+
+/// The problem must have no semidefinite block. None if it does not fit in memory.
+pub fn solve(
+    smooth: &mut Smooth,
+    start: Vec<f64>,
+    most_iterations: usize,
+    stop: Stop,
+) -> Option<Local> {
+    let mut solver = Solver::new(smooth, start)?;
+    let (mut iterations, mut short_steps, mut length) = (0, 0, 0.5);
+    let debug = crate::knob("DEBUG", 0.0) > 0.0;
+    let status = loop {
+        let (violation, stationarity, cost) = solver.linearize();
+        let conic = solver.newton.cones.conic();
+        let gap = dot(&solver.at.s[conic.clone()], &solver.at.z[conic]);
+        let allowed = OPTIMALITY_TOLERANCE * cost.abs().max(solver.cost_scale.recip());
+        if debug {
+            eprintln!(
+                "{iterations} cost {:.6} viol {violation:.1e} stat {stationarity:.1e} gap {gap:.1e} len {length:.2e} damp {:.1e} dx {:.1e}",
+                cost * solver.cost_scale,
+                solver.damping,
+                largest(&solver.step.x)
+            );
+        }
+        if violation <= PRIMAL_TOLERANCE
+            && stationarity <= 100.0 * OPTIMALITY_TOLERANCE
+            && gap <= allowed
+        {
+            break Status::Converged;
+        }
+        if stop() {
+            break Status::Stopped;
+        }
+        if iterations == most_iterations || short_steps == JAMMED_STEPS || !violation.is_finite() {
+            break Status::Stalled;
+        }
+        // After a short step, the next one does more to centre.
+        let centering = f64::max(
+            crate::knob("LC", 0.1),
+            (1.0 - length) * (1.0 - length) * crate::knob("LC2", 0.8),
+        );
+        let mu = (centering * gap).max(0.1 * allowed) / solver.newton.cones.degree.max(1) as f64;
+        length = solver.advance(mu);
+        short_steps = if length < crate::knob("LJ", 0.01) { short_steps + 1 } else { 0 };
+        iterations += 1;
+    };
+    Some(Local { status, multipliers: solver.multipliers(), x: solver.at.x, iterations })
+}
+
+impl<'a> Solver<'a> {
+    fn new(smooth: &'a mut Smooth, start: Vec<f64>) -> Option<Self> {
+        smooth.evaluate(&start);
+        let steepest =
+            |row: usize| smooth.jacobian[row].iter().fold(0.0, |most, x| x.1.abs().max(most));
+        let objective = smooth.values.len() - 1;
+        let squares = smooth.cones.iter().filter(|cone| cone.shape == Shape::Square);
+        let cost_scale =
+            squares.map(|cone| steepest(cone.rows.start)).fold(steepest(objective), f64::max);
+        let cost_scale =
+            if cost_scale.is_normal() { cost_scale * crate::knob("LCS", 0.01) } else { 1.0 };
+        let mut scales = vec![cost_scale.sqrt().recip(); objective];
+        let cap = crate::knob("LRS", 10.0);
+        for cone in smooth.cones.iter().filter(|cone| cone.shape != Shape::Square) {
+            scales[cone.rows.clone()]
+                .fill(cap / cone.rows.clone().map(steepest).fold(cap, f64::max));
+        }
+        let cones = Cones::new(&smooth.cones);
+        let row_scales: Vec<_> = cones.rows.iter().map(|&row| scales[row]).collect();
+        let mut rows = Rows::default();
+        cones.rows.iter().for_each(|&row| rows.push(smooth.jacobian[row].iter().copied()));
+        let mut hessian = vec![];
+        smooth.hessian(&start, &smooth.values, &mut hessian);
+
+        let zero = Direction::zero(smooth.unknowns, objective);
+        let newton =
+            Newton::new(cones, rows, smooth.unknowns, hessian, crate::knob("LP", PENALTY))?;
+        let (at, rhs, step) = (Direction { x: start, ..zero.clone() }, zero.clone(), zero);
+        let mut solver =
+            Self { smooth, newton, row_scales, cost_scale, at, rhs, step, damping: 0.0 };
+        solver.start_inside();
+        Some(solver)
+    }
+
+    /// Moves the slacks well into their cones, and puts the multipliers on the central path.
+    fn start_inside(&mut self) {
+        let (cones, at) = (&mut self.newton.cones, &mut self.at);
+        for k in cones.conic() {
+            at.s[k] = self.smooth.values[cones.rows[k]] * self.row_scales[k];
+        }
+        let margin = crate::knob("LM", 0.1);
+        at.s[cones.proper[0].0.clone()].iter_mut().for_each(|s| *s = s.max(margin));
+        for (rows, _) in &cones.proper[1..] {
+            let tail = &at.s[rows.start + 1..rows.end];
+            at.s[rows.start] = at.s[rows.start].max(dot(tail, tail).sqrt() + margin);
+        }
+        cones.add_identity(1.0, &mut at.z);
+        cones.scale((&at.s, &at.z));
+        cones.target((&at.s, &at.z), crate::knob("LMU", 0.1), None, &mut self.rhs.z);
+        add_scaled(1.0, &self.rhs.z, &mut at.z);
+    }
+
+    fn multipliers(&self) -> Vec<f64> {
+        let mut multipliers = vec![0.0; self.at.z.len()];
+        for ((&row, z), scale) in
+            self.newton.cones.rows.iter().zip(&self.at.z).zip(&self.row_scales)
+        {
+            multipliers[row] = z * scale * self.cost_scale;
+        }
+        multipliers
+    }
+
+    /// Sets up the Newton system, and returns the violation, the stationarity error and the cost.
+    fn linearize(&mut self) -> (f64, f64, f64) {
+        self.smooth.evaluate(&self.at.x);
+        let weights = self.multipliers().into_iter().map(|z| -z).chain([1.0]);
+        let weights: Vec<_> = weights.map(|weight| weight / self.cost_scale).collect();
+        self.smooth.hessian(&self.at.x, &weights, &mut self.newton.hessian);
+        self.rhs.x.fill(0.0);
+        self.smooth.jacobian.add_transposed(1.0, &weights, &mut self.rhs.x);
+        let mut violation = 0.0;
+        for (k, (&row, scale)) in self.newton.cones.rows.iter().zip(&self.row_scales).enumerate() {
+            let span = self.newton.rows.span(k);
+            let items = self.newton.rows.items[span].iter_mut();
+            items
+                .zip(&self.smooth.jacobian[row])
+                .for_each(|(item, slope)| item.1 = scale * slope.1);
+            self.rhs.s[k] = scale * self.smooth.values[row] - self.at.s[k];
+            violation = largest(&[violation, self.rhs.s[k] / scale.max(1e-2)]);
+        }
+        let squared = &self.at.s[self.newton.cones.squares.clone()];
+        let cost = self.smooth.values[self.at.s.len()] / self.cost_scale + dot(squared, squared);
+        (violation, largest(&self.rhs.x) / largest(&self.at.z).max(1.0), cost)
+    }
+
+    /// Takes a step towards the central point for `mu`, and returns its length.
+    fn advance(&mut self, mu: f64) -> f64 {
+        if !(self.newton.cones.scale((&self.at.s, &self.at.z)) && self.factorize()) {
+            return 0.0;
+        }
+        let (at, step) = (&mut self.at, &mut self.step);
+        self.newton.cones.target((&at.s, &at.z), mu, None, &mut self.rhs.z);
+        let error = 1e-3 * largest(&self.rhs.s).min(largest(&self.rhs.x));
+        self.newton.solve(&self.rhs, error.max(0.01 * PRIMAL_TOLERANCE), step);
+
+        let cones = &mut self.newton.cones;
+        let primal = STEP_SHARE * cones.step(Side::Slack, &at.s, &step.s, STEP_SHARE.recip());
+        let dual = STEP_SHARE * cones.step(Side::Multiplier, &at.z, &step.z, STEP_SHARE.recip());
+        add_scaled(primal, &step.x, &mut at.x);
+        add_scaled(primal, &step.s, &mut at.s);
+        let (free, conic) = (..cones.equalities.end, cones.conic());
+        add_scaled(primal, &step.z[free], &mut at.z[free]);
+        add_scaled(dual, &step.z[conic.clone()], &mut at.z[conic]);
+        primal
+    }
+
+    /// Damps the Hessian until the system is definite, starting from a little less than last time.
+    fn factorize(&mut self) -> bool {
+        self.damping = if self.damping > 1e-6 { self.damping / 10.0 } else { 0.0 };
+        while !self.newton.factorize(self.damping) {
+            self.damping = (self.damping * 10.0).max(1e-5);
+            if self.damping > MOST_DAMPING {
+                return false;
+            }
+        }
+        true
+    }
+}

@@ -1,0 +1,141 @@
+//! The low-rank problem of a program: where to start it, and how to read a solution.
+
+use super::layout::Layout;
+use super::system::Edge;
+use crate::linear::hermitian::Hermitian;
+use crate::linear::{dot, largest};
+use gridlift_lift::matrix::{Coordinate, MatrixView};
+use gridlift_lift::program::{Program, Shape};
+use num_complex::Complex64;
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+use std::sync::Arc;
+
+/// The root mean square of the noise in the first U.
+const NOISE: f64 = 0.1;
+const SMOOTHING_SWEEPS: usize = 50;
+/// An edge of this weight is halfway between rigid and absent, when noise is smoothed.
+const HALF_RIGID: f64 = 100.0;
+
+pub struct Factored {
+    pub program: Arc<Program>,
+    /// With its cost divided by `price`.
+    pub view: MatrixView,
+    pub price: f64,
+    pub metric: Vec<Edge>,
+    first_column: Vec<Complex64>,
+    first_moments: Vec<f64>,
+}
+
+/// A factor and multipliers, in the program's terms.
+pub struct Reading {
+    pub moments: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    /// An estimate for the slack matrix F, in units of cost.
+    pub min_eigenvalue: f64,
+    pub eigenvector: Vec<Complex64>,
+    /// How far each cone of the view is from holding.
+    pub violations: Vec<f64>,
+}
+
+impl Reading {
+    pub fn violation(&self) -> f64 {
+        largest(&self.violations)
+    }
+}
+
+impl Factored {
+    /// The program must have its Gram matrix whole.
+    pub fn new(program: Arc<Program>, price: f64) -> Self {
+        let mut view = MatrixView::new(&program);
+        view.objective.iter_mut().for_each(|cost| *cost /= price);
+        for row in program.square_rows() {
+            let span = view.rows.span(row);
+            view.rows.items[span].iter_mut().for_each(|term| term.1 /= price.sqrt());
+        }
+        Self { program, view, price, metric: vec![], first_column: vec![], first_moments: vec![] }
+    }
+
+    /// `basis` has the value of each entry of the relaxation's basis at the point.
+    pub fn start_at(&mut self, basis: &[Complex64], point: &[Complex64]) {
+        self.first_column = self.program.gram.entries.iter().map(|&entry| basis[entry]).collect();
+        self.first_moments = self.program.moments.at(point);
+    }
+
+    /// Takes weighted pairs of entries of the relaxation's basis.
+    pub fn set_metric(&mut self, edges: impl Iterator<Item = ((usize, usize), f64)>) {
+        let row =
+            |entry: usize| self.program.gram.entries.binary_search(&entry).ok().map(|k| k as u32);
+        let edges = edges.filter_map(|((a, b), weight)| Some((row(a)?, row(b)?, weight)));
+        self.metric = edges.filter(|edge| edge.0 != edge.1).collect();
+    }
+
+    pub fn layout(&self, rank: usize) -> Layout {
+        Layout::new(&self.view, rank.clamp(1, self.view.order.max(1)))
+    }
+
+    /// The known point in the first column, and in the others noise that is smooth in the metric.
+    pub fn first_unknowns(&self, layout: &Layout, seed: u64) -> Vec<f64> {
+        let mut random = SmallRng::seed_from_u64(seed);
+        let count = layout.order * layout.width();
+        let mut noise: Vec<f64> = (0..count).map(|_| random.random_range(-1.0..1.0)).collect();
+        let rigid = crate::knob("SW", HALF_RIGID);
+        for &(i, j, weight) in
+            std::iter::repeat_n(&self.metric, crate::knob("SM", SMOOTHING_SWEEPS as f64) as usize)
+                .flatten()
+        {
+            for (a, b) in layout.span(i).zip(layout.span(j)) {
+                let flow = 0.5 * weight / (weight + rigid) * (noise[a] - noise[b]);
+                noise[a] -= flow;
+                noise[b] += flow;
+            }
+        }
+        let scale = crate::knob("NOISE", NOISE) * (count as f64 / dot(&noise, &noise)).sqrt();
+        let free =
+            self.view.coordinates.iter().enumerate().filter(|(_, c)| **c == Coordinate::Free);
+        let free: Vec<_> =
+            free.map(|(k, _)| self.first_moments.get(k).copied().unwrap_or(0.0)).collect();
+        let entry = |row: usize, column: usize| match self.first_column.get(row) {
+            Some(&value) if column == 0 => value,
+            _ => layout.entry(&noise, row, column) * scale,
+        };
+        layout.pack(entry, &free)
+    }
+
+    /// `z` has the multipliers of the view's rows.
+    pub fn read(&self, layout: &Layout, x: &[f64], z: &[f64]) -> Reading {
+        let view = &self.view;
+        let (mut coordinates, mut rows) = (vec![0.0; view.coordinates.len()], vec![0.0; z.len()]);
+        layout.coordinates(view, x, &mut coordinates);
+        view.rows.multiply(&coordinates, &mut rows);
+        let violation = |shape: Shape, g: &[f64]| match shape {
+            Shape::Square => 0.0,
+            Shape::Zero => g[0].abs(),
+            _ => (dot(&g[1..], &g[1..]).sqrt() - g[0]).max(0.0),
+        };
+        let mut multipliers = view.program_multipliers(&self.program, z);
+        multipliers.iter_mut().for_each(|z| *z *= self.price);
+        self.program.square_rows().for_each(|row| multipliers[row] /= self.price.sqrt());
+        let unknown = || (f64::NAN, vec![Complex64::ZERO; view.order]);
+        let (least, eigenvector) = self.least_eigenpair(z).unwrap_or_else(unknown);
+        Reading {
+            moments: view.moments(&coordinates),
+            multipliers,
+            min_eigenvalue: least * self.price,
+            eigenvector,
+            violations: view
+                .cones
+                .iter()
+                .map(|c| violation(c.shape, &rows[c.rows.clone()]))
+                .collect(),
+        }
+    }
+
+    fn least_eigenpair(&self, z: &[f64]) -> Option<(f64, Vec<Complex64>)> {
+        let cells: Vec<_> =
+            self.view.cells().map(|(_, i, j, part)| (i as usize, j as usize, part)).collect();
+        let (mut matrix, slack) = (Hermitian::new(self.view.order, &cells)?, self.view.slack(z));
+        matrix.set(self.view.cells().map(|cell| slack[cell.0]));
+        matrix.least_eigenpair()
+    }
+}

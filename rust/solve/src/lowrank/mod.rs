@@ -1,0 +1,203 @@
+//! The low-rank solver: X = U·Uᴴ, by a method of multipliers with Newton steps inside.
+//!
+//! A lift has more equalities than U has entries, so they are penalized and never imposed. After each
+//! inner solve the multipliers are certified, and if the slack matrix F has a negative eigenvalue
+//! that spoils the bound, its eigenvector becomes a new column of U.
+
+mod descent;
+pub mod factored;
+pub mod layout;
+mod merit;
+mod system;
+
+use crate::bound::certify;
+use crate::{Status, Stop, Suggestion};
+use descent::Descent;
+use factored::{Factored, Reading};
+use gridlift_lift::program::Shape;
+use merit::Merit;
+
+/// μ and δ start here, with costs scaled so that a typical multiplier is 1.
+const FIRST_WEIGHT: f64 = 1e-3;
+/// Below this only the rows whose violation will not fall get a smaller δ.
+const USUAL_SOFTNESS: f64 = 1e-4;
+const LEAST_SOFTNESS: f64 = 1e-9;
+const SHRINK: f64 = 3.0;
+/// An inner solve has ended only if its last step was damped by less than this.
+const SETTLED_DAMPING: f64 = 1e-2;
+const MOST_INNER_STEPS: usize = 60;
+const MOST_STEPS: usize = 3000;
+/// Rounds at the last μ without a better bound, after which the solver gives up.
+const PATIENCE: usize = 6;
+/// The largest entry of a new column of U.
+const NEW_COLUMN: f64 = 0.01;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub rank: usize,
+    pub grow: bool,
+    /// Stop when cost and certified bound agree to this, relative.
+    pub tolerance: f64,
+    /// Stop when the certified bound passes this.
+    pub cutoff: f64,
+    pub seed: u64,
+}
+
+pub struct Outcome {
+    pub suggestion: Suggestion,
+    pub rank: usize,
+    /// Of F at the returned multipliers, in units of cost.
+    pub min_eigenvalue: f64,
+    /// The most by which a row, cone or link fails at U.
+    pub violation: f64,
+}
+
+struct Solver<'a> {
+    problem: &'a Factored,
+    settings: Settings,
+    descent: Descent<'a>,
+    merit: Merit,
+    /// The number of cones with a barrier, each of which adds μ to the duality gap.
+    barriers: f64,
+    last_violations: Vec<f64>,
+    steps: usize,
+}
+
+/// None if the problem does not fit in memory.
+pub fn solve(problem: &Factored, settings: Settings, stop: Stop) -> Option<Outcome> {
+    let mut solver = Solver::new(problem, settings)?;
+    let (mut best_bound, mut best) = (f64::NEG_INFINITY, (vec![], f64::NAN));
+    let mut idle = 0;
+    loop {
+        let ended = solver.descend(stop);
+        let Descent { layout, point, carried, damping, .. } = &solver.descent;
+        let reading = problem.read(layout, &point.x, carried);
+        let (cost, violation) = (problem.program.cost(&reading.moments), reading.violation());
+        let bound = certify(&problem.program, &reading.multipliers);
+        let allowed = settings.tolerance * cost.abs().max(1.0);
+        if crate::knob("DEBUG", 0.0) > 0.0 {
+            eprintln!(
+                "{} rank {} cost {cost:.4} bound {bound:.4} eig {:.2e} viol {violation:.1e} mu {:.1e} dmin {:.1e} damp {:.1e}",
+                solver.steps,
+                layout.rank,
+                reading.min_eigenvalue,
+                solver.merit.mu,
+                solver.merit.softness.iter().fold(1.0f64, |a, b| a.min(*b)),
+                damping
+            );
+        }
+        idle = if bound > best_bound + 0.1 * allowed { 0 } else { idle + 1 };
+        if bound >= best_bound {
+            (best_bound, best) = (bound, (reading.multipliers.clone(), reading.min_eigenvalue));
+        }
+        let status = match best_bound {
+            f64::INFINITY => Some(Status::Infeasible),
+            bound if bound > settings.cutoff => Some(Status::Cutoff),
+            bound if (cost - bound).abs() <= allowed && violation <= 10.0 * settings.tolerance => {
+                Some(Status::Converged)
+            }
+            _ => {
+                ended.or((idle > PATIENCE || solver.steps > MOST_STEPS).then_some(Status::Stalled))
+            }
+        };
+        if let Some(status) = status {
+            let ((multipliers, min_eigenvalue), moments) = (best, reading.moments);
+            let suggestion = Suggestion { status, moments, multipliers, iterations: solver.steps };
+            return Some(Outcome { suggestion, rank: layout.rank, min_eigenvalue, violation });
+        }
+        let grows = solver.needs_column(&reading, allowed);
+        if grows {
+            solver.add_column(&reading)?;
+        }
+        if solver.update_merit(reading, allowed) || grows {
+            idle = 0;
+        }
+    }
+}
+
+impl<'a> Solver<'a> {
+    fn new(problem: &'a Factored, settings: Settings) -> Option<Self> {
+        let (view, layout) = (&problem.view, problem.layout(settings.rank));
+        let x = problem.first_unknowns(&layout, settings.seed);
+        let lambda = vec![0.0; view.rows.count()];
+        let descent = Descent::new(view, layout, &problem.metric, x, lambda.clone())?;
+        let softness = vec![crate::knob("D0", FIRST_WEIGHT); view.cones.len()];
+        let merit = Merit { mu: crate::knob("MU0", FIRST_WEIGHT), softness, lambda };
+        let barriers =
+            view.cones.iter().filter(|c| !matches!(c.shape, Shape::Square | Shape::Zero));
+        let barriers = barriers.count().max(1) as f64;
+        let last_violations = vec![f64::INFINITY; view.cones.len()];
+        Some(Self { problem, settings, descent, merit, barriers, last_violations, steps: 0 })
+    }
+
+    /// Minimizes the merit function until what is left to gain is small beside the barrier's gap.
+    /// Returns a status only if the whole solve has to end.
+    fn descend(&mut self, stop: Stop) -> Option<Status> {
+        self.descent.refresh(&self.merit);
+        for _ in 0..crate::knob("MI", MOST_INNER_STEPS as f64) as usize {
+            if stop() {
+                return Some(Status::Stopped);
+            }
+            let Some(step) = self.descent.step(&self.merit) else { return Some(Status::Stalled) };
+            self.steps += 1;
+            if crate::knob("DEBUG", 0.0) > 1.0 {
+                eprintln!(
+                    "   merit {:.8} pred {:.1e} len {} damp {:.1e}",
+                    self.descent.point.at.value, step.predicted, step.length, step.damping
+                );
+            }
+            let small = step.predicted < crate::knob("PT", 0.01) * self.merit.mu * self.barriers;
+            if step.length == 1.0 && step.damping < crate::knob("SD", SETTLED_DAMPING) && small {
+                break;
+            }
+        }
+        None
+    }
+
+    /// Whether F's least eigenvalue costs the bound more than the barrier does, and is beyond the
+    /// reach of the present columns: with one to spare, the damping would have had to cover it.
+    fn needs_column(&self, reading: &Reading, allowed: f64) -> bool {
+        let Factored { program, view, price, .. } = self.problem;
+        let trace: f64 = program.gram.magnitudes.iter().map(|size| size * size).sum();
+        let loss = -reading.min_eigenvalue * trace.max(1.0);
+        self.settings.grow
+            && self.descent.layout.rank < view.order
+            && loss > allowed.max(self.merit.mu * self.barriers * price)
+            && -reading.min_eigenvalue > crate::knob("GR", 10.0) * self.descent.damping * price
+    }
+
+    fn add_column(&mut self, reading: &Reading) -> Option<()> {
+        let Descent { layout: old, point, carried, damping, .. } = &self.descent;
+        let layout = self.problem.layout(old.rank + 1);
+        let size = NEW_COLUMN / reading.eigenvector.iter().map(|v| v.norm()).fold(1e-9, f64::max);
+        let entry = |row: usize, column: usize| match column < old.rank {
+            true => old.entry(&point.x, row, column),
+            false => reading.eigenvector[row] * size,
+        };
+        let x = layout.pack(entry, old.free_moments(&point.x));
+        let damping = damping.max(-reading.min_eigenvalue / self.problem.price);
+        self.descent =
+            Descent::new(&self.problem.view, layout, &self.problem.metric, x, carried.clone())?;
+        self.descent.damping = damping;
+        self.descent.refresh(&self.merit);
+        Some(())
+    }
+
+    /// Moves the multipliers, and lowers μ and δ where they hold things up. True if μ fell.
+    fn update_merit(&mut self, reading: Reading, allowed: f64) -> bool {
+        let merit = &mut self.merit;
+        merit.lambda.clone_from(&self.descent.point.at.z);
+        let notable = 0.1 * reading.violation().max(self.settings.tolerance);
+        let violations = reading.violations.iter().zip(&self.last_violations);
+        let usual = crate::knob("US", USUAL_SOFTNESS);
+        for (delta, (&now, last)) in merit.softness.iter_mut().zip(violations) {
+            if *delta > usual || now > notable.max(0.5 * last) {
+                *delta = (*delta / SHRINK).max(LEAST_SOFTNESS);
+            }
+        }
+        self.last_violations = reading.violations;
+        let falls = merit.mu * self.barriers * self.problem.price > 0.3 * allowed;
+        merit.mu /= if falls { crate::knob("SH", SHRINK) } else { 1.0 };
+        falls
+    }
+}
