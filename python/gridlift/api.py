@@ -2,14 +2,9 @@
 
 import signal
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
 from os import PathLike
-from typing import Any
-
-import numpy as np
 
 from gridlift import io
 from gridlift._core import Deadline
@@ -66,9 +61,17 @@ def solve(
 
 @contextmanager
 def cancelled_by_signals(deadline: Deadline) -> Iterator[None]:
-    """Lets the first Ctrl-C or SIGTERM end the work in good order. A second has its usual effect."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    usual = {n: handler for n in numbers if (handler := signal.getsignal(n)) not in (None, signal.SIG_IGN)}
+    """Lets the first Ctrl-C or SIGTERM end the work in good order. A second acts as usual."""
+    numbers = (
+        (signal.SIGINT, signal.SIGTERM)
+        if threading.current_thread() is threading.main_thread()
+        else ()
+    )
+    usual = {
+        n: handler
+        for n in numbers
+        if (handler := signal.getsignal(n)) not in (None, signal.SIG_IGN)
+    }
 
     def restore() -> None:
         for number, handler in usual.items():
@@ -87,7 +90,9 @@ def cancelled_by_signals(deadline: Deadline) -> Iterator[None]:
 
 
 @contextmanager
-def _reporter(progress: bool | Callable[[Progress], None]) -> Iterator[Callable[[Progress], None] | None]:
+def _reporter(
+    progress: bool | Callable[[Progress], None],
+) -> Iterator[Callable[[Progress], None] | None]:
     if callable(progress) or not progress:
         yield progress or None
         return
@@ -110,4 +115,6 @@ def _write_output(path: Path, result: Result) -> None:
         io.write_json(path, result.to_dict())
     elif isinstance(result, GridResult) and result.point is not None:
         tables = {name: getattr(result, name) for name in ("bus", "gen", "branch", "dcline")}
+        # Buses that switches fuse to another come last, and have no row in a case.
+        tables["bus"] = {name: x[: len(result.net.bus_active)] for name, x in result.bus.items()}
         io.write_case(path, result.net, **tables)

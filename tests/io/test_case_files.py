@@ -7,8 +7,9 @@ import sys
 import numpy as np
 import pytest
 from case_samples import MATPOWER, SMALL, assert_same_grid, edited, faults_of, read_text
-from gridlift.io import files, read_case
 from pypower.api import case9, case30pwl, case30Q
+
+from gridlift.io import files, read_case
 
 CLEAN = read_text(SMALL)
 ACCENTED = SMALL + "mpc.bus_name = {'Zürich'; '50% ]'; 'Œuf'}; % Größe\n"

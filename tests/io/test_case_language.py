@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from case_samples import MATPOWER, SMALL, faults_of, read_text
+
 from gridlift.io import read_case
 from gridlift.io.matlab import limits, scanner
 from gridlift.io.matlab.library import INDEX_FUNCTIONS

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from case_samples import MATPOWER, SMALL, faults_of, read_text
-from gridlift.io import read_case
 from pypower.totcost import totcost
+
+from gridlift.io import read_case
 
 NET = read_text(SMALL)
 FREE = [2, 0, 0, 0]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from case_samples import MATPOWER, SMALL, assert_same_grid, demand, edited, faults_of, read_text
-from gridlift.io import read_case
 from pypower.api import case30
+
+from gridlift.io import read_case
 
 
 @pytest.fixture(scope="module")

@@ -15,10 +15,11 @@ from case_samples import (
     faults_of,
     voltages,
 )
-from gridlift.io import check_case_output, read_case, write_case
 from pandapower.converter.matpower import to_mpc
 from pandapower.converter.pypower import from_ppc
 from pypower.api import case9
+
+from gridlift.io import check_case_output, read_case, write_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 

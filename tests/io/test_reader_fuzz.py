@@ -8,14 +8,15 @@ from collections import Counter
 import numpy as np
 import pytest
 from case_samples import SMALL
+from pypower.api import case9
+from scipy.io import savemat
+from scipy.sparse import csc_array
+
 from gridlift.errors import InputError
 from gridlift.io.matfile import read_mat
 from gridlift.io.matlab.scanner import Scanner
 from gridlift.io.matlab.script import run
 from gridlift.io.mfile import read_m
-from pypower.api import case9
-from scipy.io import savemat
-from scipy.sparse import csc_array
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -15,6 +15,9 @@ from case_samples import (
     read_text,
     voltages,
 )
+from pypower.api import case9, ppoption, runpf
+from scipy.io import loadmat, savemat
+
 from gridlift.io import (
     atomic_write,
     check_case_output,
@@ -24,8 +27,6 @@ from gridlift.io import (
     write_json,
 )
 from gridlift.io.matlab.script import run
-from pypower.api import case9, ppoption, runpf
-from scipy.io import loadmat, savemat
 
 SOLVED_COLUMNS = ("vm", "va", "pg", "qg", "vg")
 both_formats = pytest.mark.parametrize("suffix", [".m", ".mat"])

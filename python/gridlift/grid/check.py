@@ -68,6 +68,9 @@ def _capability_excess(circuit: Circuit, p: Floats, q: Floats) -> Floats:
 def _link_mismatch(circuit: Circuit, p: Floats) -> Floats:
     net = circuit.net
     near, far = p[net.gen_active.sum() :].reshape(2, -1)
-    loss = net.dcline["loss0"][net.dcline_active] / circuit.base - net.dcline["loss1"][net.dcline_active] * near
+    loss = (
+        net.dcline["loss0"][net.dcline_active] / circuit.base
+        - net.dcline["loss1"][net.dcline_active] * near
+    )
     mismatch: Floats = np.abs(near + far + loss)
     return mismatch

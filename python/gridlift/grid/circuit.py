@@ -38,6 +38,11 @@ class Circuit:
         """Where some buses in service stand among those."""
         return np.searchsorted(self.bus_rows, self.net.positions(bus_ids))
 
+    def neighbourhood_sizes(self, closed: Bools) -> Ints:
+        """For each bus, how many buses are it or its neighbours."""
+        pairs = np.unique(np.sort(self.ends[closed], axis=1), axis=0)
+        return 1 + np.bincount(pairs.ravel(), minlength=self.buses)
+
     @cached_property
     def angle_limits(self) -> tuple[Floats, Floats]:
         """On arg(v_from·conj v_to), in degrees within ±180."""
@@ -51,7 +56,9 @@ class Circuit:
     def admittance(self) -> Complexes:
         """Each line's 2 × 2 matrix from its end voltages to the currents into it."""
         line = self.line
-        tap = np.where(line["ratio"] == 0, 1.0, line["ratio"]) * np.exp(1j * np.radians(line["angle"]))
+        tap = np.where(line["ratio"] == 0, 1.0, line["ratio"]) * np.exp(
+            1j * np.radians(line["angle"])
+        )
         forward = 1 / (line["r"] + 1j * line["x"])
         backward = 1 / (line["r"] + line["r_asym"] + 1j * (line["x"] + line["x_asym"]))
         shunt = line["g"] + 1j * line["b"]
@@ -105,7 +112,9 @@ def flows_of(circuit: Circuit, v: Poly, switches: Poly) -> Flows:
     currents = (circuit.admittance_polynomial(space) * ends[:, None, :]).sum(axis=-1)
     power, w = _parts(ends * currents.conj()), v.abs2()
     load = w * constant(space, bus["gs"] - 1j * bus["bs"]) + (bus["pd"] + 1j * bus["qd"])
-    carried = (power * closed[:, None, None]).sum_by(2 * circuit.ends[..., None] + [0, 1], 2 * len(w))
+    carried = (power * closed[:, None, None]).sum_by(
+        2 * circuit.ends[..., None] + [0, 1], 2 * len(w)
+    )
     product = ends[:, 0] * ends[:, 1].conj()
     return Flows(
         v=v,

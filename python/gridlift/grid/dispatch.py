@@ -12,7 +12,7 @@ from gridlift.solvers import LocalSolution
 
 
 class Dispatch:
-    """Real or reactive power. A source gets a variable only if its bus's injection does not settle it."""
+    """Real or reactive power. A source has a variable unless its bus's injection settles it."""
 
     def __init__(self, problem: Problem, circuit: Circuit, flows: Flows, part: int) -> None:
         self.sources = sources = sources_of(circuit, part)
@@ -91,12 +91,16 @@ class Dispatch:
         return prices / base
 
 
-def capability_slopes(circuit: Circuit) -> tuple[Ints, list[tuple[float, Floats, Floats, Floats, Floats]]]:
+def capability_slopes(
+    circuit: Circuit,
+) -> tuple[Ints, list[tuple[float, Floats, Floats, Floats, Floats]]]:
     """The generators with a curve, and for its upper and lower line (side, p1, q1, p2, q2)."""
     curved = np.flatnonzero(capability_curves(circuit))
     gen = {name: column[circuit.net.gen_active][curved] for name, column in circuit.net.gen.items()}
     sides = ((1.0, "max"), (-1.0, "min"))
-    return curved, [(side, gen["pc1"], gen[f"qc1{end}"], gen["pc2"], gen[f"qc2{end}"]) for side, end in sides]
+    return curved, [
+        (side, gen["pc1"], gen[f"qc1{end}"], gen["pc2"], gen[f"qc2{end}"]) for side, end in sides
+    ]
 
 
 def couplings(circuit: Circuit, real: Dispatch, reactive: Dispatch) -> list[Constraint]:

@@ -18,13 +18,19 @@ def angle_limits(model: GridModel, box: Box) -> tuple[Floats, Floats]:
 
 
 def line_limits(model: GridModel, box: Box) -> list[LineRows]:
-    return [rating_rows(model.circuit, model.flows), *angle_rows(model.flows, *angle_limits(model, box))]
+    return [
+        rating_rows(model.circuit, model.flows),
+        *angle_rows(model.flows, *angle_limits(model, box)),
+    ]
 
 
 def line_cuts(model: GridModel, box: Box) -> list[LineRows]:
     circuit, flows = model.circuit, model.flows
     voltages = box.lower[model.voltages], box.upper[model.voltages]
-    return [secant_cuts(circuit, flows, *voltages), angle_cuts(circuit, flows, *voltages, *angle_limits(model, box))]
+    return [
+        secant_cuts(circuit, flows, *voltages),
+        angle_cuts(circuit, flows, *voltages, *angle_limits(model, box)),
+    ]
 
 
 def switch_rows(model: GridModel, box: Box) -> list[Constraint]:
@@ -54,7 +60,10 @@ def cost_rows(dispatch: Dispatch, box: Box) -> list[Constraint]:
         x = variables(space, numbers)
         powers = stack([x**power for power in range(half + 1)])
         inside = (x - box.lower[numbers]) * (box.upper[numbers] - x)
-        rows += [block(powers, constant(space, 1.0), "cost moments"), block(powers[:, :-1], inside, "cost range")]
+        rows += [
+            block(powers, constant(space, 1.0), "cost moments"),
+            block(powers[:, :-1], inside, "cost range"),
+        ]
     return rows
 
 

@@ -23,7 +23,9 @@ class LineRows:
 
     def switched(self, closed: Poly) -> Constraint:
         """Each times its line's state, with which it holds whether the line is closed or not."""
-        return self.rows.times(closed[np.expand_dims(self.lines, tuple(range(1, len(self.rows.dimensions))))])
+        return self.rows.times(
+            closed[np.expand_dims(self.lines, tuple(range(1, len(self.rows.dimensions))))]
+        )
 
 
 def phasor(space: Space, degrees: Floats) -> Poly:
@@ -72,7 +74,7 @@ def stated_limits(circuit: Circuit, flows: Flows) -> list[Constraint]:
 
 
 def secant_cuts(circuit: Circuit, flows: Flows, vmin: Floats, vmax: Floats) -> LineRows:
-    """|I|² = |S|²/w ≤ r²/w, and 1/w lies below its secant: w_min·w_max·|I|² ≤ r²·(w_min + w_max − w)."""
+    """w_min·w_max·|I|² ≤ r²·(w_min + w_max − w), since |I|² ≤ r²/w and 1/w is convex."""
     usable = (vmin[circuit.ends[circuit.rated]] > 0).any(axis=1) & circuit.limits_power
     lines, space = circuit.rated[usable], flows.v.space
     ends, rating = circuit.ends[lines], flows.rating[usable, None]
@@ -95,7 +97,9 @@ def angle_cuts(
     least, most = constant(space, vmin[ends]), constant(space, vmax[ends])
     sums, w = least + most, flows.w[ends]
     spread = least[:, 0] * least[:, 1] - most[:, 0] * most[:, 1]
-    along = (flows.product[lines] * phasor(space, -(high + low) / 2)).real * (sums[:, 0] * sums[:, 1])
+    along = (flows.product[lines] * phasor(space, -(high + low) / 2)).real * (
+        sums[:, 0] * sums[:, 1]
+    )
     corners = stack([most, least], axis=1)
     a, b = corners[..., 0], corners[..., 1]
     planes = b * (sums[:, 1] * w[:, 0])[:, None] + a * (sums[:, 0] * w[:, 1])[:, None]

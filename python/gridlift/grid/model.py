@@ -47,5 +47,9 @@ class GridModel:
     def cost_of(self, state: State) -> float:
         """From the file's cost curves."""
         power = self.circuit.base * state.output
-        costs = self.real.sources.costs.evaluate(power.real) + self.reactive.sources.costs.evaluate(power.imag)
-        return float(costs.sum() + self.switch_cost * (state.closed != self.circuit.was_closed).sum())
+        costs = self.real.sources.costs.evaluate(power.real) + self.reactive.sources.costs.evaluate(
+            power.imag
+        )
+        return float(
+            costs.sum() + self.switch_cost * (state.closed != self.circuit.was_closed).sum()
+        )

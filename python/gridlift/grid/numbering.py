@@ -24,7 +24,9 @@ def parse_numbers(
         if len(spans) < len(items) or any(first > last for first, last in spans):
             raise InputError(f"{option}: {given!r} is not 'all' or a list such as 1,4,7-9")
         named = np.array(spans).ravel()
-        chosen = np.concatenate([known[(known >= first) & (known <= last)] for first, last in spans])
+        chosen = np.concatenate(
+            [known[(known >= first) & (known <= last)] for first, last in spans]
+        )
     else:
         named = chosen = np.array(list(given) if isinstance(given, Iterable) else given)
         if named.ndim != 1 or (named.size and named.dtype.kind not in "iu"):

@@ -10,10 +10,10 @@ from gridlift.errors import InputError
 from gridlift.grid.circuit import Circuit, flows_of
 from gridlift.grid.dispatch import Dispatch, couplings
 from gridlift.grid.limits import stated_limits
+from gridlift.grid.model import GridModel
 from gridlift.grid.network import Network, listed
 from gridlift.grid.numbering import parse_numbers
 from gridlift.grid.sources import REACTIVE, REAL
-from gridlift.grid.model import GridModel
 from gridlift.grid.structure import GridStructure
 from gridlift.grid.topology import Topology
 from gridlift.model.polynomial import concatenate
@@ -99,7 +99,9 @@ def _check_options(net: object, flow_limit: object, max_open: object, switch_cos
 
 def _switchable(net: Network, named: str | Iterable[int]) -> Bools:
     rows = np.arange(1, len(net.branch_active) + 1)
-    chosen = np.isin(rows, parse_numbers("switchable", named, rows, rows[net.branch_active], "branch"))
+    chosen = np.isin(
+        rows, parse_numbers("switchable", named, rows, rows[net.branch_active], "branch")
+    )
     branch, live = net.branch, net.bus["id"][net.bus_active]
     stranded = rows[chosen & ~(np.isin(branch["from"], live) & np.isin(branch["to"], live))]
     if len(stranded):

@@ -1,4 +1,4 @@
-"""How certified bounds move the limits of voltages and angles. Every new limit is rounded outward."""
+"""How certified bounds move the limits of voltages and angles. Each is rounded outward."""
 
 import math
 
@@ -39,7 +39,9 @@ def angle_probes(model: GridModel, quantity: int, box: Box) -> list[Probe]:
     def gain(least: float) -> float:
         if least == math.inf:
             return 360.0
-        return math.degrees(math.asin(min(least / largest, 1.0))) - MARGIN if least > 0 else -math.inf
+        return (
+            math.degrees(math.asin(min(least / largest, 1.0))) - MARGIN if least > 0 else -math.inf
+        )
 
     if high - low > 180:
         return [Probe(quantity, product.real, closed, lambda m: (gain(m) - 90, 90 - gain(m)))]

@@ -11,7 +11,7 @@ from gridlift.grid.circuit import Circuit
 from gridlift.grid.model import GridModel
 from gridlift.model.structure import Moments
 
-# Ties each bus to angle 0 by this share of a typical line, so that no island leaves a singular system.
+# Ties each bus to angle 0 by this share of a typical line, so that no island is singular.
 GROUNDING = 1e-9
 
 
@@ -24,13 +24,22 @@ class RankOne:
     """The same for each bus's injection."""
 
 
-def fit_angles(circuit: Circuit, weights: Floats, differences: Floats, injections: Floats | float = 0.0) -> Floats:
+def fit_angles(circuit: Circuit, weights: Floats, differences: Floats) -> Floats:
     """The bus angles that fit the lines' differences best, in the weighted least squares."""
-    signs, lines = np.tile([1.0, -1.0], circuit.lines), np.repeat(np.arange(circuit.lines), 2)
-    incidence = sparse.csr_array((signs, (lines, circuit.ends.ravel())), (circuit.lines, circuit.buses))
-    ground = GROUNDING * (np.median(circuit.stiffness) if circuit.lines else 1.0)
-    laplacian = incidence.T @ (incidence * weights[:, None]) + ground * sparse.eye_array(circuit.buses)
-    angles: Floats = splu(sparse.csc_matrix(laplacian)).solve(incidence.T @ (weights * differences) + injections)
+    (start, end), size, pulls = circuit.ends.T, circuit.buses, weights * differences
+    buses, ground = (
+        np.arange(size),
+        GROUNDING * (circuit.stiffness.mean() if circuit.lines else 1.0),
+    )
+    rows, columns = (
+        np.concatenate([start, end, start, end, buses]),
+        np.concatenate([start, end, end, start, buses]),
+    )
+    entries = np.concatenate([weights, weights, -weights, -weights, np.full(size, ground)])
+    laplacian = sparse.csc_array((entries, (rows, columns)), shape=(size, size))
+    angles: Floats = splu(laplacian).solve(
+        np.bincount(start, pulls, size) - np.bincount(end, pulls, size) + 0.0
+    )
     return angles
 
 
@@ -38,8 +47,12 @@ def nearest_rank_one(model: GridModel, moments: Moments) -> RankOne:
     circuit, flows = model.circuit, model.flows
     closed = np.clip(np.nan_to_num(moments(flows.closed).real), 0.0, 1.0)
     product = np.nan_to_num(moments(flows.switched_product))
-    magnitude = np.sqrt(np.clip(np.nan_to_num(moments(flows.w).real), circuit.vmin**2, circuit.vmax**2))
-    v = magnitude * np.exp(1j * fit_angles(circuit, circuit.stiffness * closed**2, np.angle(product)))
+    magnitude = np.sqrt(
+        np.clip(np.nan_to_num(moments(flows.w).real), circuit.vmin**2, circuit.vmax**2)
+    )
+    v = magnitude * np.exp(
+        1j * fit_angles(circuit, circuit.stiffness * closed**2, np.angle(product))
+    )
     stray = product - closed * v[circuit.ends[:, 0]] * v[circuit.ends[:, 1]].conj()
     admittance = circuit.admittance.conj()
     errors = np.column_stack([admittance[:, 0, 1] * stray, admittance[:, 1, 0] * stray.conj()])

@@ -36,13 +36,17 @@ class GridResult(Result):
 
     def _solution(self) -> dict[str, Any]:
         names = ("baseline_objective", "opened", "energized", "binding")
-        tables = {name: _records(getattr(self, name)) for name in ("bus", "gen", "branch", "dcline")}
+        tables = {
+            name: _records(getattr(self, name)) for name in ("bus", "gen", "branch", "dcline")
+        }
         return {name: getattr(self, name) for name in names} | tables
 
 
 def _records(table: Table) -> list[dict[str, Any]]:
     rows = zip(*(column.tolist() for column in table.values()), strict=True)
-    return [{name: None if x != x else x for name, x in zip(table, row, strict=True)} for row in rows]
+    return [
+        {name: None if x != x else x for name, x in zip(table, row, strict=True)} for row in rows
+    ]
 
 
 def grid_result(result: Result, model: GridModel, ledger: Ledger) -> GridResult:
@@ -89,13 +93,30 @@ def _bus_table(model: GridModel, state: State, prices: Floats) -> Table:
     columns = {"vm": np.abs(state.v), "va": angles, "price": prices}
     count = len(circuit.net.bus_active)
     spread = {name: _spread(x, circuit.bus_rows, count, np.nan) for name, x in columns.items()}
-    return _table(circuit.net.bus, ("id",), spread)
+    return _with_fused_buses(circuit.net, _table(circuit.net.bus, ("id",), spread))
+
+
+def _with_fused_buses(net: Network, table: Table) -> Table:
+    """Gives a pandapower bus that switches join to another that bus's row, under its index."""
+    if not net.fused_buses:
+        return table
+    indices, ids = np.array(list(net.fused_buses.items())).T
+    copies = {name: column[net.positions(ids)] for name, column in table.items()} | {
+        "index": indices
+    }
+    return Table({name: np.append(column, copies[name]) for name, column in table.items()})
 
 
 def _branch_table(model: GridModel, state: State) -> Table:
     circuit = model.circuit
     near, far = circuit.base * state.flows(circuit).T + 0.0
-    columns = {"closed": state.closed, "pf": near.real, "qf": near.imag, "pt": far.real, "qt": far.imag}
+    columns = {
+        "closed": state.closed,
+        "pf": near.real,
+        "qf": near.imag,
+        "pt": far.real,
+        "qt": far.imag,
+    }
     count = len(circuit.net.branch_active)
     spread = {name: _spread(x, circuit.line_rows, count) for name, x in columns.items()}
     return _table(circuit.net.branch, ("from", "to"), spread)
@@ -104,7 +125,9 @@ def _branch_table(model: GridModel, state: State) -> Table:
 def _source_tables(net: Network, power: NDArray[np.complex128]) -> dict[str, Any]:
     gens, links = np.flatnonzero(net.gen_active), np.flatnonzero(net.dcline_active)
     output = _spread(power[: len(gens)], gens, len(net.gen_active))
-    near, far = (_spread(end, links, len(net.dcline_active)) for end in power[len(gens) :].reshape(2, -1))
+    near, far = (
+        _spread(end, links, len(net.dcline_active)) for end in power[len(gens) :].reshape(2, -1)
+    )
     flows = {"pf": 0.0 - near.real, "pt": far.real, "qf": near.imag, "qt": far.imag}
     return {
         "gen": _table(net.gen, ("bus",), {"pg": output.real, "qg": output.imag}),
@@ -118,4 +141,6 @@ def _binding(model: GridModel, state: State) -> dict[str, list[int]]:
     names = dict.fromkeys(("rating", "angle"), circuit.line_rows + 1)
     names |= dict.fromkeys(("vmin", "vmax"), circuit.bus["id"])
     names |= dict.fromkeys(("pmin", "pmax", "qmin", "qmax", "capability"), gens)
-    return {kind: ids[excesses[kind][: len(ids)] > -BINDING].tolist() for kind, ids in names.items()}
+    return {
+        kind: ids[excesses[kind][: len(ids)] > -BINDING].tolist() for kind, ids in names.items()
+    }

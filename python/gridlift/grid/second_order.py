@@ -33,7 +33,10 @@ def second_order(model: GridModel, bus: int, box: Box, limits: list[LineRows]) -
     equalities, rows = [(flows.w[buses] - low)[pinned]], []
     for dispatch, part in ((model.real, 0), (model.reactive, 1)):
         here = dispatch.sources.bus == bus
-        least, most = (rounded(space, x[here] / model.circuit.base).sum() for x in (dispatch.lower, dispatch.upper))
+        least, most = (
+            rounded(space, x[here] / model.circuit.base).sum()
+            for x in (dispatch.lower, dispatch.upper)
+        )
         injection = flows.injection[bus, part]
         if dispatch.sources.fixed[here].all() or (part == 0 and outputs.size):
             equalities.append(dispatch.shortage[bus])
@@ -41,7 +44,9 @@ def second_order(model: GridModel, bus: int, box: Box, limits: list[LineRows]) -
             weights += [injection - least, most - injection]
             rows.append(nonnegative((injection - least) * (most - injection), "injection range"))
     numbers = real.numbers[real.sources.bus[real.free] == bus]
-    rows.append(nonnegative((outputs - box.lower[numbers]) * (box.upper[numbers] - outputs), "output range"))
+    rows.append(
+        nonnegative((outputs - box.lower[numbers]) * (box.upper[numbers] - outputs), "output range")
+    )
     for limit in limits:
         local = LineRows(limit.lines[at := np.isin(limit.lines, lines)], limit.rows[at])
         body = local.switched(flows.closed).body
@@ -49,7 +54,9 @@ def second_order(model: GridModel, bus: int, box: Box, limits: list[LineRows]) -
             weights.append(body)
         elif limit.rows.shape == Shape.CONE:
             squares = body * body
-            rows.append(nonnegative(squares[..., 0] - squares[..., 1:].sum(axis=-1), "quartic rating"))
+            rows.append(
+                nonnegative(squares[..., 0] - squares[..., 1:].sum(axis=-1), "quartic rating")
+            )
     return [
         block(basis, one, "second order"),
         block(v[pairs[0]] * v[pairs[1]], one, "second order pairs"),

@@ -17,7 +17,7 @@ OUTWARD = 1 + 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """The generators in service, then the DC lines' from ends, then their to ends, in MW or MVAr."""
+    """The generators in service, the DC lines' from ends and their to ends, in MW or MVAr."""
 
     bus: Ints
     lower: Floats
@@ -58,9 +58,21 @@ def sources_of(circuit: Circuit, part: int) -> Sources:
     if part == REAL:
         # The from end takes what the line carries. A negative limit applies at the to end instead.
         least, most = dc["pmin"], dc["pmax"]
-        lower = [net.gen["pmin"][gens], np.where(most >= 0, -most, -np.inf), np.where(least < 0, least, -np.inf)]
-        upper = [net.gen["pmax"][gens], np.where(least >= 0, -least, np.inf), np.where(most < 0, most, np.inf)]
-        parts = [_rows(net.p_cost, gens, 1.0), _rows(net.dc_cost, links, -1.0), _rows(None, links, 1.0)]
+        lower = [
+            net.gen["pmin"][gens],
+            np.where(most >= 0, -most, -np.inf),
+            np.where(least < 0, least, -np.inf),
+        ]
+        upper = [
+            net.gen["pmax"][gens],
+            np.where(least >= 0, -least, np.inf),
+            np.where(most < 0, most, np.inf),
+        ]
+        parts = [
+            _rows(net.p_cost, gens, 1.0),
+            _rows(net.dc_cost, links, -1.0),
+            _rows(None, links, 1.0),
+        ]
     else:
         lower = [net.gen["qmin"][gens], dc["qminf"], dc["qmint"]]
         upper = [net.gen["qmax"][gens], dc["qmaxf"], dc["qmaxt"]]
@@ -78,7 +90,10 @@ def _with_link_limits(sources: Sources, dc: dict[str, Floats]) -> Sources:
     far, loss, gain = near + count, dc["loss0"][gain > 0], gain[gain > 0]
     lower, upper = sources.lower.copy(), sources.upper.copy()
     for mine, theirs, side in ((lower, sources.upper, -1.0), (upper, sources.lower, 1.0)):
-        for end, limit in ((far, -gain * theirs[near] - loss), (near, -(theirs[far] + loss) / gain)):
+        for end, limit in (
+            (far, -gain * theirs[near] - loss),
+            (near, -(theirs[far] + loss) / gain),
+        ):
             widened = limit + side * (1.0 + (OUTWARD - 1) * np.abs(limit))
             mine[end] = np.where(np.isinf(mine[end]) & np.isfinite(limit), widened, mine[end])
     return replace(sources, lower=lower, upper=upper)
@@ -106,7 +121,9 @@ def finite_limits(circuit: Circuit, sources: Sources, part: int) -> tuple[Floats
     vmax, table = circuit.vmax[circuit.ends], circuit.bus
     through = vmax * (np.abs(circuit.admittance) * vmax[:, None, :]).sum(axis=-1)
     reach = circuit.base * np.bincount(circuit.ends.ravel(), through.ravel(), size)
-    reach += np.hypot(table["pd"], table["qd"]) + np.hypot(table["gs"], table["bs"]) * circuit.vmax**2
+    reach += (
+        np.hypot(table["pd"], table["qd"]) + np.hypot(table["gs"], table["bs"]) * circuit.vmax**2
+    )
     reach += np.bincount(bus, np.where(endless, 0, np.abs(limits)).sum(axis=1), size)
     lower, upper = np.where(endless, OUTWARD * reach[bus, None] * [-1, 1], limits).T
     return lower, upper

@@ -1,11 +1,12 @@
 """What the engine may use of a grid: its cuts, blocks, fixings, probes and point check."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from gridlift.arrays import Complexes, Floats, Ints
+from gridlift.arrays import Bools, Complexes, Floats, Ints
 from gridlift.grid.first_level import angle_limits, cost_rows, line_cuts, line_limits, switch_rows
 from gridlift.grid.limits import angle_rows
 from gridlift.grid.model import GridModel
@@ -13,8 +14,8 @@ from gridlift.grid.quantities import angle_probes, voltage_probes
 from gridlift.grid.rank_one import fit_angles, nearest_rank_one
 from gridlift.grid.second_order import second_order, tied_costs
 from gridlift.grid.validation import REFERENCE
-from gridlift.model.constraints import Constraint, bound_rows, nonnegative, violation
-from gridlift.model.polynomial import EPSILON, Poly, variables
+from gridlift.model.constraints import Constraint, block, bound_rows, nonnegative, violation
+from gridlift.model.polynomial import EPSILON, Poly, constant, variables
 from gridlift.model.problem import Problem
 from gridlift.model.relaxation import Relaxation
 from gridlift.model.space import Box, Kind
@@ -22,6 +23,10 @@ from gridlift.model.structure import Guide, Moments, Probe, Structure, is_phase_
 
 # A second-order lift on more buses than this has too many moments to pay.
 MAX_NEIGHBOURHOOD = 8
+# From about this many buses, the first level takes long enough to want a bound before it.
+CHEAP_BOUND_FROM = 3000
+# Up to this many buses a lift costs little beside the first level. Beyond, size counts against it.
+CHEAP_NEIGHBOURHOOD = 5
 
 
 class GridStructure(Structure):
@@ -32,11 +37,17 @@ class GridStructure(Structure):
         self.added = [each for each in self.constraints if each.name not in own]
         self.first_angle = len(self.space.kinds)
         self.as_stated = (
-            not self.added and problem.cost is model.cost and self.first_angle == model.variable_count
+            not self.added
+            and problem.cost is model.cost
+            and self.first_angle == model.variable_count
         )
         """Whether the user has changed nothing, so that shortcuts from the grid's own form hold."""
-        low, high = self.circuit.angle_limits
-        self.root = Box(np.append(self.root.lower, low), np.append(self.root.upper, high))
+
+    @cached_property
+    def root(self) -> Box:
+        """No phase is fixed here: the relaxations have only products that a phase leaves alone."""
+        box, (low, high) = self.space.box, self.circuit.angle_limits
+        return Box(np.append(box.lower, low), np.append(box.upper, high))
 
     # Points.
 
@@ -51,7 +62,9 @@ class GridStructure(Structure):
         circuit, point = self.circuit, super().start()
         weights = circuit.stiffness * circuit.was_closed
         angles = fit_angles(circuit, weights, np.radians(circuit.line["angle"]))
-        return self._with_voltages(point, np.clip(1.0, circuit.vmin, circuit.vmax) * np.exp(1j * angles), self.root)
+        return self._with_voltages(
+            point, np.clip(1.0, circuit.vmin, circuit.vmax) * np.exp(1j * angles), self.root
+        )
 
     def _with_voltages(self, point: Complexes, v: Complexes, box: Box) -> Complexes:
         point[self.model.voltages] = v
@@ -78,7 +91,10 @@ class GridStructure(Structure):
     def _with_references(self, islands: Ints) -> tuple[Ints, Ints]:
         # What the user added may tie the phases of several islands together.
         islands = islands if self.as_stated else np.zeros_like(islands)
-        order = np.argsort(self.circuit.bus["type"] != REFERENCE, kind="stable")
+        # A weakly tied reference lets all other angles turn together, which stalls a local solver.
+        circuit = self.circuit
+        ties = np.bincount(circuit.ends.ravel(), np.repeat(circuit.stiffness, 2), circuit.buses)
+        order = np.argsort(-ties * np.where(circuit.bus["type"] == REFERENCE, 10, 1), kind="stable")
         return islands, order[np.unique(islands[order], return_index=True)[1]]
 
     def references(self, box: Box) -> Ints:
@@ -116,14 +132,21 @@ class GridStructure(Structure):
         return self._local.extended(windows)
 
     def loose_problem(self) -> Relaxation:
-        """A line at β < 1 may pass its angle limits by (1 − β)·|W|, and so shed them as it opens."""
-        limited, stated = angle_rows(self.flows, *self.circuit.angle_limits)[0], self.local_problem(self.root)
+        """A line at β < 1 may pass its angle rows by 1 − β, and so shed them as it opens."""
+        limited, stated = (
+            angle_rows(self.flows, *self.circuit.angle_limits)[0],
+            self.local_problem(self.root),
+        )
         slack = limited.rows.body + (1 - self.flows.closed[limited.lines, None])
         rows = [each for each in stated.constraints if each.name != limited.rows.name]
-        return Relaxation(self.cost, self.squares, [*rows, nonnegative(slack, "loose angle")], stated.basis)
+        return Relaxation(
+            self.cost, self.squares, [*rows, nonnegative(slack, "loose angle")], stated.basis
+        )
 
     def read_point(self, moments: Moments, box: Box) -> Complexes:
-        return self._with_voltages(self.first_moments(moments), nearest_rank_one(self.model, moments).v, box)
+        return self._with_voltages(
+            self.first_moments(moments), nearest_rank_one(self.model, moments).v, box
+        )
 
     # Binaries.
 
@@ -163,16 +186,31 @@ class GridStructure(Structure):
     @cached_property
     def guide(self) -> Guide:
         real, circuit = self.model.real, self.circuit
-        middle, step = (real.lower + real.upper) / 2, 1e-3 * circuit.base
-        rise = np.abs(real.sources.costs.evaluate(middle + step) - real.sources.costs.evaluate(middle))
+        span = real.upper - real.lower
+        share = (circuit.bus["pd"].sum() - real.lower.sum()) / max(span.sum(), EPSILON)
+        middle, step = real.lower + np.clip(share, 0, 1) * span, 1e-3 * circuit.base
+        rise = np.abs(
+            real.sources.costs.evaluate(middle + step) - real.sources.costs.evaluate(middle)
+        )
         price = float(np.median(rise[rise > 0])) / 1e-3 if rise.any() else 1.0
         price = price if self.cost is self.model.cost else super().guide.price
-        return Guide(price, (circuit.ends[:, 0].copy(), circuit.ends[:, 1].copy(), circuit.stiffness))
+        return Guide(
+            price, (circuit.ends[:, 0].copy(), circuit.ends[:, 1].copy(), circuit.stiffness)
+        )
 
     def relaxation(self, box: Box, lifted: Iterable[int] = ()) -> Relaxation:
-        model, closed, buses = self.model, self.flows.closed, np.array(sorted(lifted), dtype=np.int64)
+        model, closed, buses = (
+            self.model,
+            self.flows.closed,
+            np.array(sorted(lifted), dtype=np.int64),
+        )
         limits = line_limits(model, box)
-        rows = [*model.bus_rows, *self.added, *bound_rows(self.space, box), *switch_rows(model, box)]
+        rows = [
+            *model.bus_rows,
+            *self.added,
+            *bound_rows(self.space, box),
+            *switch_rows(model, box),
+        ]
         rows += [each.switched(closed) for each in (*limits, *line_cuts(model, box))]
         rows += [*cost_rows(model.real, box), *cost_rows(model.reactive, box)]
         if self.as_stated:
@@ -183,17 +221,25 @@ class GridStructure(Structure):
         costs = tied_costs(model, buses) if self.cost is model.cost else (self.cost, self.squares)
         return Relaxation(*costs, rows, self.flows.v)
 
+    def cheap_relaxation(self, box: Box) -> Relaxation | None:
+        """The first level with a cone for each line in place of the whole network's matrix."""
+        if self.circuit.buses < CHEAP_BOUND_FROM:
+            return None
+        first, ends = self.relaxation(box), self.flows.v[self.circuit.ends]
+        fixed = self.model.by_line(box.lower) > 0
+        cones = block(ends[fixed], constant(self.space, 1.0), "line cone")
+        return replace(first.extended([cones]), basis=first.basis[:0])
+
     def cuts(self, box: Box) -> list[Constraint]:
         secant = line_cuts(self.model, box)[0].switched(self.flows.closed)
         return [*bound_rows(self.space, box), secant]
 
     def sites(self, moments: Moments, box: Box) -> Ints:
         errors = nearest_rank_one(self.model, moments).bus_errors
-        ends = self.circuit.ends[self.model.by_line(box.upper) > 0]
-        pairs = np.unique(np.sort(ends, axis=1), axis=0)
-        sizes = 1 + np.bincount(pairs.ravel(), minlength=self.circuit.buses)
-        order = np.argsort(-errors, kind="stable")
-        return order[(sizes[order] <= MAX_NEIGHBOURHOOD) & (errors[order] > 1e-3 * errors.max())]
+        sizes = self.circuit.neighbourhood_sizes(self.model.by_line(box.upper) > 0)
+        order = np.argsort(-errors / np.maximum(sizes, CHEAP_NEIGHBOURHOOD) ** 3, kind="stable")
+        worthwhile: Bools = (sizes <= MAX_NEIGHBOURHOOD) & (errors > 1e-3 * errors.max())
+        return order[worthwhile[order]]
 
     # Real quantities.
 
@@ -213,7 +259,10 @@ class GridStructure(Structure):
             scores[numbers] = np.nan_to_num(np.abs(shortfall)) / self.guide.price
         added = box.free(np.arange(model.variable_count, self.first_angle))
         added = added[self.space.kinds[added] == Kind.REAL]
-        scores[added] = scores.max(initial=0.0) * width[added] / (self.root.upper - self.root.lower)[added] + 1e-12
+        scores[added] = (
+            scores.max(initial=0.0) * width[added] / (self.root.upper - self.root.lower)[added]
+            + 1e-12
+        )
         order = np.argsort(-scores, kind="stable")
         return order[scores[order] > 0]
 

@@ -16,7 +16,21 @@ from gridlift.model.polynomial import Poly
 CUT_SHORTFALL = 0.05
 # Lines count as closed above each of these in turn, when violated cuts are looked for.
 CUT_THRESHOLDS = (0.05, 0.5)
-_DATA = ("r", "x", "b", "g", "r_asym", "x_asym", "g_asym", "b_asym", "rate_a", "ratio", "angle", "angmin", "angmax")
+_DATA = (
+    "r",
+    "x",
+    "b",
+    "g",
+    "r_asym",
+    "x_asym",
+    "g_asym",
+    "b_asym",
+    "rate_a",
+    "ratio",
+    "angle",
+    "angmin",
+    "angmax",
+)
 
 
 class Topology:
@@ -40,7 +54,11 @@ class Topology:
             opened = (1 - closed[circuit.was_closed]).sum()
             rows.append(nonnegative(min(self.max_open, circuit.lines) - opened, "max open"))
         if self.connected and len(circuit.switches):
-            rows.append(self._cuts(closed, np.arange(circuit.buses), np.zeros(circuit.lines)).named("connected"))
+            rows.append(
+                self._cuts(closed, np.arange(circuit.buses), np.zeros(circuit.lines)).named(
+                    "connected"
+                )
+            )
         return rows
 
     def separate(self, closed: Poly, states: Floats) -> list[Constraint]:
@@ -77,12 +95,16 @@ class Topology:
     def twins(self) -> tuple[Ints, Ints]:
         """Pairs of switchable lines that are alike in all, so the first may be the closed one."""
         circuit, lines = self.circuit, self.circuit.switches
-        data = np.column_stack([circuit.ends, circuit.was_closed, *(circuit.line[k] for k in _DATA)])[lines]
+        data = np.column_stack(
+            [circuit.ends, circuit.was_closed, *(circuit.line[k] for k in _DATA)]
+        )[lines]
         order = np.lexsort(data.T)
         alike = np.flatnonzero((data[order[1:]] == data[order[:-1]]).all(axis=1))
         return lines[order[alike]], lines[order[alike + 1]]
 
-    def implied(self, must_close: Bools, may_close: Bools, ordered: bool) -> tuple[Bools, Bools] | None:
+    def implied(
+        self, must_close: Bools, may_close: Bools, ordered: bool
+    ) -> tuple[Bools, Bools] | None:
         """The same two with all that follows, or None if no allowed topology is left."""
         must, may = must_close.copy(), may_close.copy()
         first, second = self.twins if ordered else (self.groups[:0], self.groups[:0])

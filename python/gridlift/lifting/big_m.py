@@ -19,19 +19,26 @@ def big_m_cuts(structure: Structure, cost_limit: float, request: Request) -> lis
     """Cuts that hold at every feasible point of at most this cost.
 
     The limits are on the quantities as if switched on, so they cover the states in which they are
-    off. They are tightened in rounds over the first level without its matrix: on a grid, Jabr's cones.
+    off. They are tightened in rounds over the first level without its matrix, which on a grid
+    leaves Jabr's cones.
     """
     switched = structure.switched()
     if switched is None or not switched[1].size:
         return []
     (quantities, binaries), box = switched, structure.root
     first = structure.relaxation(box)
-    cones = Relaxation(first.cost, first.squares, first.constraints, first.basis[:0]).under_cost(cost_limit)
+    cones = Relaxation(first.cost, first.squares, first.constraints, first.basis[:0]).under_cost(
+        cost_limit
+    )
     signed = stack([quantities, -quantities])
-    probes = [Probe(0, objective, box, lambda bound: (bound, np.inf)) for objective in signed.reshape(-1)]
+    probes = [
+        Probe(0, objective, box, lambda bound: (bound, np.inf)) for objective in signed.reshape(-1)
+    ]
     least = signed.enclosure(box)[0]
     for _ in range(MOST_ROUNDS):
-        bounds, _ = probe_bounds(cones.extended(_cuts(structure, signed, binaries, least)), probes, request)
+        bounds, _ = probe_bounds(
+            cones.extended(_cuts(structure, signed, binaries, least)), probes, request
+        )
         if np.inf in bounds:
             break
         width, least = -least.sum(), np.maximum(least, np.reshape(bounds, least.shape))

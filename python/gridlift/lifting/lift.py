@@ -9,7 +9,7 @@ from numbers import Integral
 import numpy as np
 
 from gridlift._core import Deadline
-from gridlift.arrays import Bools, Ints
+from gridlift.arrays import Ints
 from gridlift.errors import InputError
 from gridlift.lifting.matrices import MatrixForm, matrix_form
 from gridlift.model.constraints import Constraint, bound_rows, entries
@@ -52,40 +52,39 @@ class Lift:
         self.constraints = [each.mapped(self.real_form) for each in stated if each.count]
         """What the problem states, with its variables' bounds."""
         self.cuts: list[Constraint] = []
-        self._basis = self._first_basis(order, basis)
-        self.hold([self.cost, self.squares, *map(entries, self.constraints)])
+        self._basis = constant(self.space, 1.0).monomials()
+        self._start_basis(order, basis)
+        stating = [self.cost, self.squares, *map(entries, self.constraints)]
+        self._basis = self._settled = self._expanded(self._basis, stating)
 
     @property
     def basis(self) -> Poly:
         """The monomials ν, with 1 first."""
         return from_monomials(self.space, self._basis)
 
-    def add(self, cut: Constraint) -> None:
-        """Adds a cut, and as few monomials to the basis as will hold it.
+    def add(self, *cuts: Constraint) -> None:
+        """Adds cuts, and as few monomials to the basis as will hold these and the earlier ones.
 
-        The bound is true for the problem only if the cut holds at all its feasible points, as any
-        product of its constraints does.
+        Monomials that only earlier cuts needed may give way to fewer. The bound is true for the
+        problem only if each cut holds at all its feasible points, as a product of constraints does.
         """
-        if not isinstance(cut, Constraint):
-            raise InputError(f"expected a constraint, such as x[0] * row, not {cut!r}")
-        cut = cut.mapped(self.real_form)
-        self.hold([entries(cut)])
-        self.cuts.append(cut)
-
-    def hold(self, polynomials: list[Poly]) -> None:
-        """Grows the basis as little as it can, until X holds every monomial of these."""
-        wanted = np.unique(concatenate(polynomials).monomials())
-        self._set_basis(np.append(self._basis, self.space.table.expansion(self._basis, wanted)))
-
-    def holds(self, polynomials: Poly) -> Bools:
-        """For each, whether X holds all its monomials."""
-        owners, monomials, _ = polynomials.terms()
-        missing = owners[~self.space.table.held(self._basis, monomials)]
-        return np.bincount(missing, minlength=polynomials.size).reshape(polynomials.shape) == 0
+        for cut in cuts:
+            if not isinstance(cut, Constraint):
+                raise InputError(f"expected a constraint, such as x[0] * row, not {cut!r}")
+        every = [*self.cuts, *(cut.mapped(self.real_form) for cut in cuts)]
+        wanted = [self.cost, *map(entries, every)]
+        options = [self._expanded(basis, wanted) for basis in (self._basis, self._settled)]
+        self._basis = min(
+            options, key=lambda basis: (len(basis), self.space.table.degrees(basis).sum())
+        )
+        self.cuts = every
 
     def grow(self, monomials: Iterable[Operand]) -> None:
-        """Adds these monomials to the basis."""
-        self._set_basis(np.append(self._basis, self._numbers(monomials)))
+        """Adds these monomials to the basis, and keeps all of it from then on."""
+        numbers = np.append(self._basis, self._numbers(monomials))
+        firsts = np.sort(np.unique(numbers, return_index=True)[1])
+        _check_size(len(firsts))
+        self._basis = self._settled = numbers[firsts]
 
     def links(self) -> Ints:
         """A row (i, j, k, l) for each X[i, j] == X[k, l], which ties a cell to the one before."""
@@ -107,7 +106,9 @@ class Lift:
         """The bound is an upper one if the problem maximizes."""
         request = Request(solver, rank, seed, deadline=Deadline(time_limit))
         relaxed = self.solve_for(request)
-        return replace(relaxed, primal=self._sign * relaxed.primal, bound=self._sign * relaxed.bound)
+        return replace(
+            relaxed, primal=self._sign * relaxed.primal, bound=self._sign * relaxed.bound
+        )
 
     def solve_for(self, request: Request, relaxation: Relaxation | None = None) -> Relaxed:
         """Minimizes the cost over this lift, or over a relaxation made from it."""
@@ -129,13 +130,11 @@ class Lift:
         cuts = sum(cut.count for cut in self.cuts)
         return f"Lift(basis of {len(self._basis)}, {cuts} cuts)"
 
-    def _first_basis(self, order: int | None, basis: Iterable[Operand] | None) -> Ints:
+    def _start_basis(self, order: int | None, basis: Iterable[Operand] | None) -> None:
         if order is not None and not (basis is None and isinstance(order, Integral) and order > 0):
             raise InputError("give a basis, or an order that is a whole number from 1, not both")
-        self._basis = constant(self.space, 1.0).monomials()
         if basis is not None:
-            self.grow(basis)
-            return self._basis
+            return self.grow(basis)
         linear = variables(self.space, self.unknowns)
         newest = self._basis
         for _ in range(order or 1):
@@ -143,7 +142,6 @@ class Lift:
             known = len(self._basis)
             self.grow(from_monomials(self.space, newest)[:, None] * linear)
             newest = self._basis[known:]
-        return self._basis
 
     def _numbers(self, monomials: Iterable[Operand]) -> Ints:
         given = monomials if isinstance(monomials, Poly) else as_poly(self.space, list(monomials))
@@ -152,14 +150,15 @@ class Lift:
             raise InputError("a basis holds monomials of real variables, and no sums")
         return numbers
 
-    def _set_basis(self, numbers: Ints) -> None:
-        firsts = np.sort(np.unique(numbers, return_index=True)[1])
-        _check_size(len(firsts))
-        self._basis = numbers[firsts]
+    def _expanded(self, basis: Ints, polynomials: list[Poly]) -> Ints:
+        """The basis and the least that it needs to hold every monomial of these."""
+        added = self.space.table.expansion(basis, np.unique(concatenate(polynomials).monomials()))
+        _check_size(len(basis) + len(added))
+        return np.append(basis, added)
 
 
 def _check_size(size: int) -> None:
     if size > MAX_BASIS:
         raise InputError(
-            f"this lift needs a basis of at least {size:,} monomials, and the limit is {MAX_BASIS:,}"
+            f"this lift needs at least {size:,} monomials, and the limit is {MAX_BASIS:,}"
         )

@@ -48,13 +48,17 @@ def matrix_form(program: _core.Program) -> MatrixForm:
 
     shapes, sizes = program.cones()
     rows = sparse.csr_array(view.rows(), shape=(view.cones()[1].sum(), len(i))) @ spread
-    by_row = np.pad(np.repeat(shapes, sizes), (0, rows.shape[0] - sizes.sum()), constant_values=Shape.ZERO)
+    by_row = np.pad(
+        np.repeat(shapes, sizes), (0, rows.shape[0] - sizes.sum()), constant_values=Shape.ZERO
+    )
     # The link of X[0, 0] to the constant has cancelled, and A0 stands in its place.
     stated = np.diff(rows.indptr) > 0
     ends = np.cumsum(sizes)
 
     def runs(shape: Shape) -> tuple[Family, ...]:
-        return tuple(Family(rows[ends[k] - sizes[k] : ends[k]]) for k in np.flatnonzero(shapes == shape))
+        return tuple(
+            Family(rows[ends[k] - sizes[k] : ends[k]]) for k in np.flatnonzero(shapes == shape)
+        )
 
     return MatrixForm(
         C=Family(sparse.csr_array(view.objective()[None]) @ spread),

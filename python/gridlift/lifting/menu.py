@@ -44,7 +44,10 @@ def menu(lift: Lift, bases: list[Constraint], lifted: list[int]) -> Iterator[Con
     numbers = lift.unknowns[space.kinds[lift.unknowns] != Kind.BINARY]
     x = variables(space, numbers)
     any_sign = concatenate([plain, x])
-    signed = concatenate([mixed, x[box.lower[numbers] >= 0], x * x])
+    # A real variable is nonnegative once it is measured from a bound.
+    real = numbers[space.kinds[numbers] == Kind.REAL]
+    shifted = [variables(space, real) - box.lower[real], box.upper[real] - variables(space, real)]
+    signed = concatenate([mixed, x[box.lower[numbers] >= 0], *shifted, x * x])
     yield nonnegative(mixed, "McCormick")
     for base in bases:
         if base.shape <= Shape.CONE:
@@ -84,15 +87,8 @@ def active_cuts(lift: Lift, relaxed: Relaxed) -> list[Constraint]:
     return [cuts for cuts in kept if cuts.count]
 
 
-def fuzziness(lift: Lift, relaxed: Relaxed) -> Floats:
-    """For each binary, its distance from 0 or 1."""
-    values = np.nan_to_num(relaxed.value(variables(lift.space, lift.structure.binaries)), nan=0.5)
-    distance: Floats = np.minimum(values, 1 - values)
-    return distance
-
-
 def rank_defects(lift: Lift, relaxed: Relaxed) -> tuple[Ints, Floats]:
-    """The continuous variables, and each one's share of their submatrix beyond its first eigenvalue."""
+    """The continuous variables, and each one's share of what keeps their submatrix off rank one."""
     numbers = lift.unknowns[lift.space.kinds[lift.unknowns] != Kind.BINARY]
     x = variables(lift.space, numbers)
     values, vectors = np.linalg.eigh(np.nan_to_num(relaxed.value(x[:, None] * x)))
@@ -105,7 +101,9 @@ def variable_cuts(lift: Lift, relaxed: Relaxed, used: set[tuple[int, int]]) -> l
     `used` has the pairs of a constraint and a variable that were taken before, and gains these.
     """
     multipliers = lift.relaxation().split(relaxed.program, relaxed.suggestion.multipliers)
-    stated = [(each.flattened(), z) for each, z in zip(lift.constraints, multipliers[1:], strict=False)]
+    stated = [
+        (each.flattened(), z) for each, z in zip(lift.constraints, multipliers[1:], strict=False)
+    ]
     stated = [(each, z) for each, z in stated if each.shape <= Shape.CONE]
     places = [(each, k) for each, _ in stated for k in range(each.count)]
     tightness = np.concatenate(weights([each for each, _ in stated], [z for _, z in stated]))

@@ -25,7 +25,9 @@ def probe_bounds(
 ) -> tuple[list[float], float]:
     """Each probe's certified bound over a relaxation under a cost limit, and the work it took."""
     guide = replace(request.guide, price=1.0)
-    request = replace(request, tolerance=PROBE_TOLERANCE, cutoff=np.inf, cutoff_share=0.0, guide=guide)
+    request = replace(
+        request, tolerance=PROBE_TOLERANCE, cutoff=np.inf, cutoff_share=0.0, guide=guide
+    )
 
     def solve(probe: Probe) -> tuple[float, float]:
         if request.deadline.expired:
@@ -45,5 +47,7 @@ def narrowed(box: Box, root: Box, probes: list[Probe], bounds: list[float]) -> B
         found.lower[probe.quantity] = max(found.lower[probe.quantity], lower)
         found.upper[probe.quantity] = min(found.upper[probe.quantity], upper)
     width = found.upper - found.lower
-    padding = np.where(width >= 0, np.maximum(LEAST_SHARE * (root.upper - root.lower) - width, 0), 0)
+    padding = np.where(
+        width >= 0, np.maximum(LEAST_SHARE * (root.upper - root.lower) - width, 0), 0
+    )
     return box.meet(Box(found.lower - padding / 2, found.upper + padding / 2))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -53,7 +54,7 @@ class Constraint:
 
     @property
     def count(self) -> int:
-        return int(np.prod(self.dimensions))
+        return math.prod(self.dimensions)
 
     def __getitem__(self, key: Any) -> Constraint:
         places = np.arange(self.count).reshape(self.dimensions)[key]

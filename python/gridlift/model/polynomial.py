@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from gridlift import _core
 from gridlift.arrays import Bools, Complexes, Floats, Ints
 from gridlift.errors import InputError
-from gridlift.model.space import Box, Kind, Space
+from gridlift.model.space import COMMON, Box, Kind, Space
 
 if TYPE_CHECKING:
     from gridlift.model.constraints import Constraint
@@ -75,7 +76,7 @@ class Poly:
         mine, theirs = self.index, right.index
         if mine.shape != theirs.shape:
             try:
-                mine, theirs = np.broadcast_arrays(mine, theirs)
+                mine, theirs = mine + 0 * theirs, theirs + 0 * mine
             except ValueError:
                 raise InputError(f"shapes {self.shape} and {right.shape} do not match") from None
         store = operation(self.store, mine.ravel(), right.store, theirs.ravel())
@@ -134,7 +135,7 @@ class Poly:
 
     def sum(self, axis: int | None = None, out: None = None) -> Poly:
         shape = () if axis is None else tuple(np.delete(self.shape, axis))
-        groups = np.arange(int(np.prod(shape))).reshape(shape)
+        groups = np.arange(math.prod(shape)).reshape(shape)
         members = groups if axis is None else np.expand_dims(groups, axis)
         return self.sum_by(members, groups.size).reshape(shape)
 
@@ -170,7 +171,7 @@ class Poly:
         return _filled(self.space, self.store.in_parts(self.flat, box.lower, box.upper), self.shape)
 
     def terms(self) -> tuple[Ints, Ints, Complexes]:
-        """For each term: its entry's place in the flattened array, its monomial, its coefficient."""
+        """For each term: its entry's place in the flat array, its monomial, its coefficient."""
         return self.store.terms(self.flat)
 
     def monomials(self) -> Ints:
@@ -213,7 +214,7 @@ def _compared(difference: Poly, equal: bool) -> Constraint:
 
 
 def _filled(space: Space, store: _core.Polynomials, shape: tuple[int, ...]) -> Poly:
-    return Poly(space, store, np.arange(np.prod(shape, dtype=np.int64)).reshape(shape))
+    return Poly(space, store, np.arange(math.prod(shape)).reshape(shape))
 
 
 def _numbers(values: ArrayLike) -> Complexes:
@@ -227,8 +228,16 @@ def _numbers(values: ArrayLike) -> Complexes:
 
 def constant(space: Space, values: ArrayLike, error: ArrayLike = 0.0) -> Poly:
     """Constants whose exact values lie within `error` of these."""
+    # Small solves spend much of their time on signs and halves.
+    if (
+        isinstance(values, float | complex)
+        and isinstance(error, float)
+        and not error
+        and values in COMMON
+    ):
+        return Poly(space, space.common, COMMON[values])
     numbers = _numbers(values)
-    errors = np.zeros(numbers.shape) + error
+    errors = np.zeros(numbers.shape) + np.asarray(error, dtype=np.float64)
     return _filled(space, space.table.constants(numbers.ravel(), errors.ravel()), numbers.shape)
 
 

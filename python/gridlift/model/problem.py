@@ -59,7 +59,9 @@ class Problem:
         powers = 2.0 ** np.arange(int((high - low).max(initial=0)).bit_length())
         weights = np.clip((high - low)[..., None] - (powers - 1), 0, powers)
         used = np.nonzero(weights.reshape(low.size, len(powers)))[0]
-        bits = self.space.declare(f"{name}.bit", Kind.BINARY, np.zeros(len(used)), np.ones(len(used)))
+        bits = self.space.declare(
+            f"{name}.bit", Kind.BINARY, np.zeros(len(used)), np.ones(len(used))
+        )
         total = (variables(self.space, bits) * weights[weights > 0]).sum_by(used, low.size)
         self.variables[name] = total.reshape(low.shape) + low
         return self.variables[name]

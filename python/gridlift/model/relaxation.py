@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gridlift import _core
-from gridlift.arrays import Complexes, Floats
+from gridlift.arrays import Complexes, Floats, Ints
 from gridlift.model.constraints import Constraint, Shape, cone, nonnegative
 from gridlift.model.polynomial import Poly, concatenate
 from gridlift.model.space import Box
@@ -17,7 +17,7 @@ from gridlift.model.space import Box
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """Minimize L(cost) + Σ L(square)² over linear maps L that keep the constraints and L(ν·νᴴ) ⪰ 0."""
+    """Minimize L(cost) + Σ L(square)² over linear maps L with the constraints and L(ν·νᴴ) ⪰ 0."""
 
     cost: Poly
     squares: Poly
@@ -107,5 +107,10 @@ def step_work(program: _core.Program) -> float:
     Effort is shared out by this and never by the clock, so that a run can be repeated exactly.
     """
     shapes, sizes = program.cones()
-    cells = sizes[shapes >= Shape.BLOCK].astype(float)
-    return 1e-7 * program.nonzeros + float((3e-8 * cells**2 + 3e-11 * cells**3).sum()) + 1e-5
+    return 2e-7 * program.nonzeros + block_work(sizes[shapes >= Shape.BLOCK]) + 2e-5
+
+
+def block_work(cells: Ints) -> float:
+    """The part of a step's work that goes into blocks with these numbers of real cells."""
+    sizes = cells.astype(float)
+    return float((5e-8 * sizes**2 / (1 + sizes / 300) + 1.5e-11 * sizes**3).sum())

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from gridlift import _core
 from gridlift.arrays import Complexes, Floats, Ints
 
+COMMON = {value: place for place, value in enumerate((1.0, -1.0, 0.5, -0.5j))}
+"""Constants that each space keeps ready, and their places."""
+
 
 class Kind(IntEnum):
     REAL = 0
@@ -55,6 +58,7 @@ class Space:
 
     def __init__(self) -> None:
         self.table = _core.Table()
+        self.common = self.table.constants(np.array(list(COMMON)), np.zeros(len(COMMON)))
         self.kinds: Ints = np.empty(0, dtype=np.int64)
         self.box = Box(np.empty(0), np.empty(0))
         self._firsts: list[int] = []
@@ -74,7 +78,7 @@ class Space:
         return np.arange(first, len(self.kinds), len(kinds), dtype=np.int64).reshape(lower.shape)
 
     def of_kind(self, *kinds: Kind) -> Ints:
-        return np.flatnonzero(np.isin(self.kinds, kinds))
+        return np.flatnonzero((self.kinds[:, None] == np.array(kinds)).any(axis=1))
 
     def name(self, variable: int) -> str:
         array = bisect_right(self._firsts, variable) - 1

@@ -55,11 +55,16 @@ class Structure:
         self.space, self.cost, self.squares = problem.space, problem.cost, problem.squares
         self.constraints = list(problem.constraints.values())
         self.binaries = self.space.of_kind(Kind.BINARY)
-        self.root = self.space.box
-        unbounded = ~np.isfinite(self.root.upper - self.root.lower) & (self.space.kinds != Kind.PART)
+        width = self.space.box.upper - self.space.box.lower
+        unbounded = ~np.isfinite(width) & (self.space.kinds != Kind.PART)
         if unbounded.any():
             names = map(self.space.name, np.flatnonzero(unbounded)[:20].tolist())
             raise InputError(*(f"{name} needs finite bounds" for name in names))
+
+    @cached_property
+    def root(self) -> Box:
+        """The box of the whole search."""
+        return self.gauged(self.space.box)
 
     # Points.
 
@@ -140,7 +145,7 @@ class Structure:
     # Binaries.
 
     def implied(self, box: Box) -> Box | None:
-        """The box with the fixings that follow from its own, or None if it has no feasible point."""
+        """The box with the fixings that follow from its own. None if nothing in it is feasible."""
         return None if box.empty else box
 
     def separate(self, binaries: Floats) -> list[Constraint]:
@@ -148,7 +153,7 @@ class Structure:
         return []
 
     def switched(self) -> tuple[Poly, Poly] | None:
-        """Polynomials that a binary switches on and off, a row of them for each, and the binaries."""
+        """For each binary that switches something, a row of what it switches; and the binaries."""
         return None
 
     def big_m_extras(self, box: Box, lower: Floats, upper: Floats) -> list[Constraint]:
@@ -168,18 +173,22 @@ class Structure:
         Here that is the real basis that states the problem, with each inequality localized as far
         as that basis reaches. A site is a variable, whose products with the basis join it.
         """
-        gauged, space = self.gauged(box), self.space
-        numbers = gauged.free(space.of_kind(Kind.REAL, Kind.BINARY, Kind.PART))
+        space = self.space
+        numbers = box.free(space.of_kind(Kind.REAL, Kind.BINARY, Kind.PART))
         linear = concatenate([constant(space, 1.0), variables(space, numbers)])
-        rows = [*self.constraints, *bound_rows(space, box, products=True), *part_rows(self, gauged)]
-        rows = [row.mapped(lambda poly: poly.in_parts(gauged)) for row in rows]
-        cost, squares = self.cost.in_parts(gauged), self.squares.in_parts(gauged)
+        rows = [*self.constraints, *bound_rows(space, box, products=True), *part_rows(self, box)]
+        rows = [row.mapped(lambda poly: poly.in_parts(box)) for row in rows]
+        cost, squares = self.cost.in_parts(box), self.squares.in_parts(box)
         wanted = np.unique(concatenate([cost, squares, *(row.body for row in rows)]).monomials())
         degree = int(space.table.degrees(wanted).max(initial=0))
         rows += _localized(rows, linear, degree + degree % 2)
         wanted = np.unique(concatenate([cost, squares, *map(entries, rows)]).monomials())
         basis = np.append(linear.monomials(), space.table.expansion(linear.monomials(), wanted))
         return Relaxation(cost, squares, rows, from_monomials(space, basis), sparse=False)
+
+    def cheap_relaxation(self, box: Box) -> Relaxation | None:
+        """A weaker relaxation for an early bound, where the first level takes long."""
+        return None
 
     def cuts(self, box: Box) -> list[Constraint]:
         """Rows that get stronger as the box shrinks, for a lift to use after tightening."""
@@ -193,7 +202,7 @@ class Structure:
 
     def loose_quantities(self, moments: Moments, box: Box) -> Ints:
         """Places of the box whose narrowing would help, best first."""
-        numbers = self.gauged(box).free(self.space.of_kind(Kind.REAL, Kind.PART))
+        numbers = box.free(self.space.of_kind(Kind.REAL, Kind.PART))
         x = variables(self.space, numbers)
         width = (self.root.upper - self.root.lower)[numbers]
         variance = np.nan_to_num((moments(x * x) - moments(x) ** 2).real) / width**2

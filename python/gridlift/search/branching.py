@@ -1,22 +1,21 @@
 """Splitting on binaries, by pseudo-costs that strong branching starts."""
 
-import os
-
 import numpy as np
 
 from gridlift.search.ledger import scale_of
 from gridlift.search.nodes import Evaluator, Node
 
 # A binary's pseudo-costs are trusted after this many trials.
-RELIABLE = int(os.environ.get("REL", 1))
+RELIABLE = 1
 # Strong branching ends after this many trials in a row that beat none before them.
-LOOKAHEAD = int(os.environ.get("LOOK", 4))
+LOOKAHEAD = 4
 # A line at β = 1 − ε frees about √ε of angle, so even a nearly whole binary may be worth a split.
-FUZZINESS_POWER = float(os.environ.get("FP", 0.25))
+FUZZINESS_POWER = 0.25
 # Gains are shares of the distance to the cutoff. This is added to each, so that one side counts
 # even if the other gains nothing.
-LEAST_GAIN = float(os.environ.get("LG", 1e-3))
-MEMORY = float(os.environ.get("MEM", 0.1))
+LEAST_GAIN = 1e-3
+# The least weight of the newest trial in a pseudo-cost.
+MEMORY = 0.1
 
 
 class Brancher:
@@ -33,7 +32,9 @@ class Brancher:
         weights = np.maximum(np.minimum(node.binaries, 1 - node.binaries), 1e-12) ** FUZZINESS_POWER
         tried = self._trials > 0
         typical = self._gains[tried].mean(axis=0) if tried.any() else np.ones(2)
-        scores = (np.where(tried[:, None], self._gains, typical) + LEAST_GAIN).prod(axis=1) * weights
+        scores = (np.where(tried[:, None], self._gains, typical) + LEAST_GAIN).prod(
+            axis=1
+        ) * weights
 
         best_score, best, misses, floor = -np.inf, [], 0, node.bound
         for k in free[np.argsort(-scores[free], kind="stable")].tolist():
@@ -60,7 +61,9 @@ class Brancher:
         sides = [evaluator.child(node, box) for box in boxes]
         base = node.bound if np.isfinite(node.bound) else 0.0
         room = max(min(evaluator.ledger.cutoff - base, scale_of(base)), 1e-300)
-        gains = np.array([1.0 if side is None else np.clip((side.bound - base) / room, 0, 1) for side in sides])
+        gains = np.array(
+            [1.0 if side is None else np.clip((side.bound - base) / room, 0, 1) for side in sides]
+        )
         self._trials[k] += 1
         self._gains[k] += (gains - self._gains[k]) * max(1 / self._trials[k], MEMORY)
         return [side for side in sides if side], float((gains + LEAST_GAIN).prod())

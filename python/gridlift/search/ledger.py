@@ -41,11 +41,21 @@ class Ledger:
     """Costs here are minimized. The problem's own sense comes back only in what is reported."""
 
     def __init__(
-        self, problem: Problem, options: Options, deadline: Deadline, report: Callable[[Progress], None] | None = None
+        self,
+        problem: Problem,
+        options: Options,
+        deadline: Deadline,
+        report: Callable[[Progress], None] | None = None,
     ) -> None:
         self.problem, self.options, self.deadline, self._report = problem, options, deadline, report
         self.structure: Structure = problem.structure()
-        self.request = Request(options.solver, options.rank, options.seed, deadline=deadline, guide=self.structure.guide)
+        self.request = Request(
+            options.solver,
+            options.rank,
+            options.seed,
+            deadline=deadline,
+            guide=self.structure.guide,
+        )
         self.best: Incumbent | None = None
         self.baseline_cost: float | None = None
         self.bound = -np.inf
@@ -73,7 +83,7 @@ class Ledger:
         return None if self.best is None else self.best.local.point
 
     def offer(self, local: LocalSolution) -> float:
-        """Takes a point if it is the best so far. Returns its cost, or infinity if it fails the check."""
+        """Keeps a point that is the best so far. Returns its cost: infinite if it is infeasible."""
         structure = self.structure
         violation = structure.violation(local.point)
         cost = structure.cost_at(local.point) if violation <= FEASIBILITY_TOLERANCE else np.nan
@@ -83,7 +93,9 @@ class Ledger:
         changes = 0 if baseline is None else int((values != baseline).sum())
         with self._lock:
             if baseline is not None and not changes:
-                self.baseline_cost = min(cost, np.inf if self.baseline_cost is None else self.baseline_cost)
+                self.baseline_cost = min(
+                    cost, np.inf if self.baseline_cost is None else self.baseline_cost
+                )
             # Among equally cheap points, the one that changes less wins.
             edge = 0 if self.best is None else np.sign(self.best.changes - changes)
             if cost < self.cost + (TIE if edge > 0 else -TIE) * scale_of(cost):
@@ -118,8 +130,8 @@ class Ledger:
             gap = (best.cost - bound) / scale_of(best.cost)
             if gap < -CONTRADICTION:
                 warnings.append(
-                    f"the bound {bound:.8g} contradicts a point of cost {best.cost:.8g} that holds to "
-                    f"{best.violation:.1g}, so no bound is given; the problem may be barely infeasible"
+                    f"the bound {bound:.8g} contradicts a point of cost {best.cost:.8g}, so no "
+                    "bound is given; the problem may be barely infeasible"
                 )
                 bound, gap = -np.inf, None
             else:
@@ -130,7 +142,11 @@ class Ledger:
             status = stopped = "infeasible"
         else:
             status = "feasible" if best else "unknown"
-            reasons = {"interrupt": self.deadline.cancelled, "memory": out_of_memory, "time": self.deadline.expired}
+            reasons = {
+                "interrupt": self.deadline.cancelled,
+                "memory": out_of_memory,
+                "time": self.deadline.expired,
+            }
             stopped = next((name for name, holds in reasons.items() if holds), "stalled")
         return Result(
             status=status,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridlift.arrays import Complexes
+from gridlift.arrays import Complexes, Floats
 from gridlift.lifting import menu
 from gridlift.lifting.big_m import big_m_cuts
 from gridlift.lifting.lift import Lift
@@ -19,6 +19,10 @@ from gridlift.solvers import Relaxed
 
 # A round is slow if it closes less than this share of the gap, and then the basis grows.
 SLOW_ROUND = 0.1
+# The loop gives up after so many rounds in a row that each close less than this share.
+PATIENCE, IDLE_ROUND = 8, 0.01
+# Tightening is repeated at once only if it left less than this share of the gap.
+TIGHTENING_PAYS = 0.7
 # A binary within this of 0 or 1 is whole.
 WHOLE = 1e-3
 # Early rounds only have to show which cuts are violated, and are solved to this share of the gap.
@@ -52,7 +56,7 @@ class LiftingLoop:
         self._used: set[tuple[int, int]] = set()
         self._cap = np.inf
         """The least cost limit that a cut was derived under. No bound can prove more."""
-        self._tightening_pays = True
+        self._gap_at_tightening = np.inf
 
     def run(self) -> None:
         ledger, lift = self.ledger, self.lift
@@ -60,30 +64,46 @@ class LiftingLoop:
         if len(lift.basis) > MAX_BASIS:
             return
         self._cap = ledger.cost
-        self._add_bases(big_m_cuts(self.structure, self._cap, replace(ledger.request, solver="conic")))
+        self._add_bases(
+            big_m_cuts(self.structure, self._cap, replace(ledger.request, solver="conic"))
+        )
         action: str | None = "relax"
-        while action and len(lift.basis) <= MAX_BASIS and not ledger.deadline.expired:
+        idle = 0
+        while (
+            action
+            and idle < PATIENCE
+            and len(lift.basis) <= MAX_BASIS
+            and not ledger.deadline.expired
+        ):
             before = ledger.bound
             relaxed = self._solve(action)
             if ledger.closed or relaxed.bound == np.inf:
                 return
             gap = min(ledger.cost - before, scale_of(before))
-            action = self._strengthen(relaxed, slow=ledger.bound - before < SLOW_ROUND * gap, last=action)
+            gain = (
+                (ledger.bound - before) / gap if 0 < gap < np.inf else float(ledger.bound > before)
+            )
+            idle = idle + 1 if gain < IDLE_ROUND else 0
+            action = self._strengthen(relaxed, slow=gain < SLOW_ROUND, last=action)
 
     def _solve(self, action: str) -> Relaxed:
         ledger, lift = self.ledger, self.lift
         gap = (ledger.cost - ledger.bound) / scale_of(ledger.cost) if ledger.best else np.inf
-        tolerance = LOOSE_SHARE * max(min(gap, 1e-3), ledger.options.gap, 1e-7)
-        self.relaxed = relaxed = lift.solve_for(replace(ledger.request, tolerance=tolerance, start=ledger.point))
+        tolerance = LOOSE_SHARE * max(min(gap, 0.1), ledger.options.gap, 1e-7)
+        self.relaxed = relaxed = lift.solve_for(
+            replace(ledger.request, tolerance=tolerance, start=ledger.point)
+        )
         ledger.constraints = Size.of(relaxed.program).constraints + len(lift.links())
         cuts = sum(each.count for each in lift.cuts)
         self.rounds.append(Round(action, len(lift.basis), cuts, ledger.constraints, relaxed.bound))
-        import os
-        if os.environ.get("TRACE"): print(self.rounds[-1], relaxed.primal, relaxed.status, relaxed.suggestion.iterations, relaxed.rank, round(relaxed.seconds,2), menu.fuzziness(lift, relaxed).round(4), ledger.cost)
         if relaxed.bound < np.inf:
             point = self.point_of(relaxed)
             values = self.points.rounded(point[self.structure.binaries].real)
-            self.points.solve(self.structure.root.fixed(self.structure.binaries, values), point, persist=ledger.best is None)
+            self.points.solve(
+                self.structure.root.fixed(self.structure.binaries, values),
+                point,
+                persist=ledger.best is None,
+            )
         step = action if action in ("relax", "tighten") else "lift"
         ledger.raise_bound(min(relaxed.bound, self._cap), step)
         return relaxed
@@ -103,36 +123,46 @@ class LiftingLoop:
 
     def _strengthen(self, relaxed: Relaxed, slow: bool, last: str) -> str | None:
         """Chooses the next cuts, and names the choice. None if there is nothing left to choose."""
-        lift, binaries = self.lift, self.structure.binaries
-        fuzziness = menu.fuzziness(lift, relaxed)
+        lift = self.lift
         cuts = [menu.violated(each, relaxed) for each in menu.menu(lift, self._bases, self._lifted)]
         cuts = [each for each in cuts if each.count]
-        separated = self.structure.separate(np.nan_to_num(relaxed.value(variables(lift.space, binaries))))
-        by_variables = menu.variable_cuts(lift, relaxed, set(self._used))
         if not slow:
             # Dropping only after real progress keeps the loop from going round in circles.
             lift.cuts = menu.active_cuts(lift, relaxed)
         lift.cuts += cuts
+        values = np.nan_to_num(relaxed.value(variables(lift.space, self.structure.binaries)))
+        separated = self.structure.separate(values)
         self._add_bases(separated)
         if separated or (cuts and not (slow and last == "cuts")):
             return "cuts"
+        return self._enlarge(relaxed, np.minimum(values, 1 - values)) or ("cuts" if cuts else None)
+
+    def _enlarge(self, relaxed: Relaxed, fuzziness: Floats) -> str | None:
+        """Once the menu has little left: lift by a binary, tighten, or lift by variables."""
+        ledger, binaries = self.ledger, self.structure.binaries
         fresh = np.where(np.isin(binaries, self._lifted), -1.0, fuzziness)
         if fresh.max(initial=0.0) > WHOLE:
             return self._multiply_basis(int(binaries[np.argmax(fresh)]))
-        self._tightening_pays &= not (slow and last == "tighten")
-        if self._tightening_pays and self.ledger.best and self._tighten():
+        gap = ledger.cost - ledger.bound
+        pays, self._gap_at_tightening = gap < TIGHTENING_PAYS * self._gap_at_tightening, np.inf
+        if pays and self._tighten():
+            self._gap_at_tightening = gap
             return "tighten"
         if fresh.max(initial=-1.0) > -1 and fuzziness.max() > WHOLE:
             return self._multiply_basis(int(binaries[np.argmax(fresh)]))
-        for cut in by_variables:
-            lift.add(cut)
-        return "variables" if by_variables else "cuts" if cuts else None
+        cuts = menu.variable_cuts(self.lift, relaxed, self._used)
+        self._add(cuts)
+        return "variables" if cuts else None
 
     def _add_bases(self, constraints: list[Constraint]) -> None:
-        for constraint in constraints:
-            if constraint.count:
-                self.lift.add(constraint.flattened())
-                self._bases.append(self.lift.cuts[-1])
+        known = len(self.lift.cuts)
+        self._add([each.flattened() for each in constraints if each.count])
+        self._bases += self.lift.cuts[known:]
+
+    def _add(self, cuts: list[Constraint]) -> None:
+        self.lift.add(*cuts)
+        # The menu goes on to use whatever X holds, so the basis must not shrink again.
+        self.lift.grow([])
 
     def _multiply_basis(self, binary: int) -> str:
         self._lifted.append(binary)
@@ -140,13 +170,18 @@ class LiftingLoop:
         return "binary"
 
     def _tighten(self) -> bool:
-        """Narrows the continuous variables under the incumbent's cost, and adds the cuts that gives."""
+        """Narrows the continuous variables under the best cost, and adds the cuts that gives."""
         ledger, lift, structure = self.ledger, self.lift, self.structure
         numbers = self._box.free(lift.space.of_kind(Kind.REAL, Kind.COMPLEX)).tolist()
         probes = [probe for k in numbers for probe in structure.probes(k, self._box)]
-        probes = [replace(probe, objective=lift.real_form(probe.objective), box=lift.box) for probe in probes]
+        probes = [
+            replace(probe, objective=lift.real_form(probe.objective), box=lift.box)
+            for probe in probes
+        ]
         self._cap = min(self._cap, ledger.cost)
-        request = replace(ledger.request, start=ledger.point, guide=replace(structure.guide, metric=None))
+        request = replace(
+            ledger.request, start=ledger.point, guide=replace(structure.guide, metric=None)
+        )
         bounds, _ = probe_bounds(lift.relaxation().under_cost(self._cap), probes, request)
         box = narrowed(self._box, structure.root, probes, bounds)
         if box.empty or not probes:

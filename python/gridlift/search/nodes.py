@@ -47,6 +47,10 @@ class Node:
     """Kept only where no binary is left to split on."""
     yields: dict[str, float] = field(default_factory=dict)
     """What each way of closing the gap last brought here or above, for its work."""
+    spent: frozenset[int] = frozenset()
+    """Sites at which a lift was tried here or above, and did not pay."""
+    tightens: bool = True
+    """False once tightening has been slow here, until the node is split."""
     reach: int = 0
     """How often tightening here or above has had to widen its choice of quantities."""
 
@@ -76,12 +80,17 @@ class Evaluator:
         implied = self.structure.implied(box)
         if implied is None:
             return None
-        node = replace(parent, box=implied, level=level or parent.level, yields=dict(parent.yields))
+        node = replace(
+            parent,
+            box=implied,
+            level=level or parent.level,
+            yields=dict(parent.yields),
+            tightens=True,
+        )
         return self.solved(node)
 
-    def solved(self, node: Node) -> Node | None:
-        ledger, structure = self.ledger, self.structure
-        is_leaf = not len(node.box.free(structure.binaries))
+    def relax(self, node: Node) -> Relaxed:
+        ledger, is_leaf = self.ledger, not len(node.box.free(self.structure.binaries))
         request = replace(
             ledger.request,
             tolerance=max(GAP_SHARE * ledger.options.gap, 1e-9),
@@ -93,6 +102,11 @@ class Evaluator:
         with self.cores:
             relaxed = solve_relaxation(relaxation, node.box, request)
         self.work, self.solves = self.work + relaxed.work, self.solves + 1
+        return relaxed
+
+    def solved(self, node: Node) -> Node | None:
+        ledger, relaxed = self.ledger, self.relax(node)
+        is_leaf = not len(node.box.free(self.structure.binaries))
         if self.solves == 1 or is_leaf:
             ledger.constraints = Size.of(relaxed.program).constraints
         node.bound, node.relaxed = max(node.bound, relaxed.bound), relaxed if is_leaf else None

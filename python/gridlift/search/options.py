@@ -30,8 +30,12 @@ class Options:
         if self.method not in METHODS:
             faults.append(f"method: {self.method!r} is not one of {', '.join(METHODS)}")
         threads = self.threads
-        if threads is not None and not (isinstance(threads, Integral) and 0 < threads <= MAX_THREADS):
-            faults.append(f"threads: must be a whole number from 1 to {MAX_THREADS}, not {threads!r}")
+        if threads is not None and not (
+            isinstance(threads, Integral) and 0 < threads <= MAX_THREADS
+        ):
+            faults.append(
+                f"threads: must be a whole number from 1 to {MAX_THREADS}, not {threads!r}"
+            )
         try:
             Request(self.solver, self.rank, self.seed)
         except InputError as error:
@@ -43,4 +47,8 @@ class Options:
     def workers(self) -> int:
         if self.threads:
             return self.threads
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )

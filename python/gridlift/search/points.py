@@ -13,6 +13,8 @@ from gridlift.solvers import LocalSolution, solve_locally
 
 # A dive fixes binaries within this of 0 or 1 all at once.
 NEARLY_WHOLE = 0.02
+# A dive takes a few local solves for each binary, and gives nothing until its end.
+MOST_DIVE_WORK = 100.0
 # How many flips are tried as partners for each undone change.
 SWAP_PARTNERS = 6
 # A kick flips up to this many binaries.
@@ -44,13 +46,13 @@ class PointFinder:
         self.baseline = np.zeros(len(self.binaries)) if baseline is None else baseline
         self.suggestions: deque[Floats] = deque(maxlen=16)
         """Relaxed values of the binaries, to be rounded."""
-        self.work = self.work_at_last_gain = 0.0
+        self.work = self.work_at_last_gain = self._solve_work = 0.0
         self._costs: dict[bytes, float] = {}
         self._random = np.random.default_rng(ledger.options.seed)
         self._start = self.structure.start()
 
     def solve(self, box: Box, start: Complexes, persist: bool = False) -> Trial:
-        """A local solve on a box that fixes every binary. With `persist`, Ipopt has a try if need be."""
+        """A local solve on a box that fixes every binary. With `persist`, Ipopt backs it up."""
         structure, ledger = self.structure, self.ledger
         values, problem = box.lower[self.binaries], structure.local_problem(box)
         whole = structure.gauged(structure.root.fixed(self.binaries, values))
@@ -60,8 +62,9 @@ class PointFinder:
             limit = {"iterations": FIRST_ITERATIONS} if persist else {}
             local = solve_locally(problem, whole, start, ledger.deadline, use_ipopt, **limit)
             self.work += local.work
+            self._solve_work = self._solve_work or local.work
             cost = ledger.offer(local)
-            if cost < np.inf and local.converged:
+            if (cost < np.inf and local.converged) or ledger.deadline.expired:
                 break
         if cost < before - 0.1 * ledger.options.gap * scale_of(cost):
             self.work_at_last_gain = self.work
@@ -71,11 +74,16 @@ class PointFinder:
 
     def first(self) -> Trial:
         box = self._box(self.baseline)
-        return Trial(self.baseline, np.inf, None) if box is None else self.solve(box, self._start, True)
+        return (
+            Trial(self.baseline, np.inf, None)
+            if box is None
+            else self.solve(box, self._start, True)
+        )
 
     def steps(self, first: Trial) -> Iterator[None]:
         """Goes on for as long as it is asked to."""
-        yield from self._improve((yield from self._dive(first)))
+        if self._solve_work * len(self.binaries) < MOST_DIVE_WORK:
+            yield from self._improve((yield from self._dive(first)))
         yield from self._improve(first)
         while True:
             best = self._best()
@@ -91,7 +99,11 @@ class PointFinder:
         """Undoes each change from the baseline that saves nothing."""
         for k in np.flatnonzero(self._best().values != self.baseline).tolist():
             best = self._best()
-            if best.local and best.values[k] != self.baseline[k] and not self.ledger.deadline.expired:
+            if (
+                best.local
+                and best.values[k] != self.baseline[k]
+                and not self.ledger.deadline.expired
+            ):
                 self._try(_flipped(best.values, k), best, best.cost + TIE * scale_of(best.cost))
 
     def rounded(self, relaxed: Floats) -> Floats:
@@ -182,12 +194,20 @@ class PointFinder:
     def _dive(self, first: Trial) -> Walk:
         """Solves with the binaries in [0, 1], fixes the fuzziest the cheaper way, and repeats."""
         structure, problem = self.structure, self.structure.loose_problem()
-        box, point = structure.implied(structure.root), first.local.point if first.local else self._start
+        box, point = (
+            structure.implied(structure.root),
+            first.local.point if first.local else self._start,
+        )
         children = [box]
         while True:
-            found = []
+            found: list[tuple[float, int, Box, Complexes]] = []
             for child in filter(None, children):
-                local = solve_locally(problem, structure.gauged(child), structure.aligned(point, child), self.ledger.deadline)
+                local = solve_locally(
+                    problem,
+                    structure.gauged(child),
+                    structure.aligned(point, child),
+                    self.ledger.deadline,
+                )
                 self.work += local.work
                 yield
                 if local.converged:

@@ -69,5 +69,7 @@ class Result:
         values = {}
         for name, array in self.problem.variables.items() if self.point is not None else ():
             for place, x in enumerate(np.ravel(self.value(array)).tolist()):
-                values[entry_name(name, array.shape, place)] = [x.real, x.imag] if isinstance(x, complex) else x
+                values[entry_name(name, array.shape, place)] = (
+                    [x.real, x.imag] if isinstance(x, complex) else x
+                )
         return {"values": values}

@@ -5,18 +5,22 @@ import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from gridlift.model.space import Box
 from gridlift.search.branching import Brancher
 from gridlift.search.closing import Closer
 from gridlift.search.ledger import Ledger
-from gridlift.search.nodes import Evaluator, Node
+from gridlift.search.nodes import Evaluator, Level, Node
 from gridlift.search.points import PointFinder
 
-# The search for points gets as much work as the proof while it is finding some, and then this share.
+# Looking for points gets as much work as the proof while it finds some, and then this share.
 IDLE_POINT_SHARE = 0.15
+# Tightening at the root of a search over binaries seldom pays, and gets this share of the work.
+ROOT_SHARE = 0.2
 # Solved relaxations are kept with their nodes only while fewer nodes than this are open.
 KEPT_SOLUTIONS = 200
 # How often the main thread wakes, so that signal handlers can run.
@@ -36,22 +40,42 @@ class Tree:
         self._walk: Iterator[None] | None = None
         self._helpers: ThreadPoolExecutor | None = None
         self._failed = False
+        self._root: Node | None = None
+        self._root_levels: set[Level] = set()
+        """The relaxations that the root had before it was last tightened."""
+        self._root_due = np.inf
 
     def run(self) -> None:
         """Until bound and point meet, time is up, or nothing is left to try."""
         first, box = self.points.first(), self.structure.implied(self.structure.root)
         if len(self.structure.binaries):
             self._walk = self.points.steps(first)
-        if self.ledger.deadline.expired:
-            return
-        root = box and self.evaluator.solved(Node(box, self.evaluator.level(box)))
-        self._finish(None, "relax", [root] if root else [])
+        self._solve_root(box)
         workers = self.ledger.options.workers
         if workers == 1 or self.ledger.closed:
             self._work()
         else:
             self._work_in_threads(workers)
         self.points.simplify()
+
+    def _solve_root(self, box: Box | None) -> None:
+        if box is None:
+            return self._finish(None, "relax", [])
+        evaluator, deadline, bound = self.evaluator, self.ledger.deadline, -np.inf
+        cheap = None if deadline.expired else self.structure.cheap_relaxation(box)
+        if cheap:
+            early = evaluator.solved(Node(box, Level(cheap, frozenset())))
+            if early is None:
+                return self._finish(None, "relax", [])
+            bound = early.bound
+            self.ledger.raise_bound(min(bound, evaluator.floor), "relax")
+        if not deadline.expired:
+            root = evaluator.solved(Node(box, evaluator.level(box), bound))
+            if root and root.relaxed is None:
+                probes = 2 * len(root.box.free(np.arange(len(root.box.lower))))
+                self._root = Node(root.box, root.level)
+                self._root_due = probes * evaluator.work / ROOT_SHARE
+            self._finish(None, "relax", [root] if root else [])
 
     def _work_in_threads(self, workers: int) -> None:
         with ThreadPoolExecutor(workers) as self._helpers, ThreadPoolExecutor(workers) as pool:
@@ -93,6 +117,13 @@ class Tree:
                 if (walk := self._walk) and self._points_are_due():
                     self._walk = None
                     return lambda: self._look_for_points(walk)
+                if (
+                    (root := self._root)
+                    and self.ledger.best
+                    and self.evaluator.work > self._root_due
+                ):
+                    self._root_due = np.inf
+                    return lambda: self._tighten_root(root)
                 if self._open:
                     bound, _, node = heapq.heappop(self._open)
                     self._busy[node] = bound
@@ -115,17 +146,36 @@ class Tree:
         if node.bound >= self.ledger.cutoff:
             step, successors = "split", None
         elif len(node.box.free(self.structure.binaries)):
-            if node.binaries is not None:
-                self.points.suggestions.append(node.binaries)
-            step, successors = "split", self.brancher.split(node)
+            step, successors = self._advance_inner(node)
         else:
             step, successors = self.closer.advance(node)
         if successors is None:
             self.evaluator.drop(node.bound)
         self._finish(node, step, successors or [])
 
+    def _advance_inner(self, node: Node) -> tuple[str, list[Node]]:
+        if node.binaries is not None:
+            self.points.suggestions.append(node.binaries)
+        if self.closer.tightening_is_due(node):
+            return "tighten", self.closer.tighten_inner(node)
+        if self._root and node.level is not self._root.level and node.level in self._root_levels:
+            box = self.structure.implied(node.box.meet(self._root.box))
+            return "tighten", [replace(node, box=box, level=self._root.level)] if box else []
+        return "split", self.brancher.split(node)
+
+    def _tighten_root(self, root: Node) -> None:
+        """Narrows every quantity for the whole search. Nodes take that up at their next turn."""
+        relaxed = self.evaluator.relax(root)
+        quantities = self.structure.loose_quantities(relaxed.moments, root.box)
+        box, work = self.closer.narrowed(root.level.with_rows([]), root.box, quantities)
+        if box is None:
+            return self.ledger.raise_bound(self.evaluator.floor, "tighten")
+        self._root_levels.add(root.level)
+        self._root = Node(box, self.evaluator.level(box))
+        self._root_due = self.evaluator.work + work / ROOT_SHARE
+
     def _finish(self, node: Node | None, step: str, successors: list[Node]) -> None:
-        """Replaces a node by its successors, and raises the bound to the least of all that is left."""
+        """Replaces a node by its successors, and raises the bound to the least that is left."""
         with self._changed:
             for successor in successors:
                 if len(self._open) > KEPT_SOLUTIONS and not successor.level.lifted:

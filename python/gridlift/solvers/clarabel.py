@@ -12,13 +12,16 @@ from gridlift.model.relaxation import Relaxation
 from gridlift.solvers.interface import Request, Suggestion
 from gridlift.solvers.real_form import RealForm
 
+# Clarabel certifies best with unit rows and costs of about this size.
+LARGEST_COST = 100.0
+
 
 def clarabel(relaxation: Relaxation, program: _core.Program, request: Request) -> Suggestion:
     form = RealForm(program, off_diagonal=np.sqrt(2.0))
     objective = program.objective()
     squares, constants = form.squares[:, 1:], form.squares[:, [0]].toarray().ravel()
     linear = objective[1:] + 2 * (squares.T @ constants)
-    scale = max(np.abs(linear).max(initial=0.0), 1.0)
+    scale = max(np.abs(linear).max(initial=0.0), 1.0) / LARGEST_COST
     # Clarabel reads any matrix as CSC, whatever its format.
     solver = library.DefaultSolver(
         sparse.csc_matrix(sparse.triu(2 / scale * (squares.T @ squares))),
@@ -34,7 +37,9 @@ def clarabel(relaxation: Relaxation, program: _core.Program, request: Request) -
     moments = np.append(1.0, solution.x)
     multipliers = form.multipliers(scale * np.asarray(solution.z), moments)
     solved = str(solution.status) in ("Solved", "AlmostSolved")
-    return Suggestion("converged" if solved else "stalled", moments, multipliers, solution.iterations)
+    return Suggestion(
+        "converged" if solved else "stalled", moments, multipliers, solution.iterations
+    )
 
 
 def _cone(shape: Shape, size: int) -> Any:

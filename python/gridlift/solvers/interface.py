@@ -33,7 +33,9 @@ class Request:
         faults = []
         if self.solver not in SOLVERS:
             faults.append(f"solver: {self.solver!r} is not one of {', '.join(SOLVERS)}")
-        if self.rank is not None and not (isinstance(self.rank, int | np.integer) and self.rank > 0):
+        if self.rank is not None and not (
+            isinstance(self.rank, int | np.integer) and self.rank > 0
+        ):
             faults.append(f"rank: must be a whole number from 1, not {self.rank!r}")
         if not (isinstance(self.seed, int | np.integer) and 0 <= self.seed < 2**63):
             faults.append(f"seed: must be a whole number from 0, not {self.seed!r}")

@@ -15,13 +15,22 @@ from gridlift.solvers.native import FIRST_SPARSE_RANK, LOW_RANK_TOLERANCE, facto
 from gridlift.solvers.nlp import Nlp
 
 # Ipopt needs about twice the native solver's rank to certify a dense lift.
-FIRST_DENSE_RANK = 16
+FIRST_DENSE_RANK = 20
 RANK_GROWTH = 1.5
 MOST_ROUNDS = 12
 # δ starts at the first of these, and falls to the second by the third in each round.
-FIRST_SOFTNESS, LEAST_SOFTNESS, SOFTNESS_SHRINK = 1e-3, 1e-7, 10.0
-_OPTIONS = {"max_iter": 300, "nlp_scaling_method": "none", "bound_relax_factor": 0.0}
-_WARM = {"warm_start_bound_push": 1e-9, "warm_start_slack_bound_push": 1e-9, "warm_start_mult_bound_push": 1e-9}
+FIRST_SOFTNESS, LEAST_SOFTNESS, SOFTNESS_SHRINK = 1e-6, 1e-9, 10.0
+_OPTIONS = {
+    "max_iter": 300,
+    "mumps_pivot_order": 2,
+    "mumps_mem_percent": 50,
+    "min_refinement_steps": 0,
+}
+_WARM = {
+    "warm_start_bound_push": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+}
 
 
 def ipopt(relaxation: Relaxation, program: _core.Program, request: Request) -> Suggestion:
@@ -34,7 +43,9 @@ def ipopt(relaxation: Relaxation, program: _core.Program, request: Request) -> S
         iterations += found.iterations
         if best is None or bound > best_bound:
             best_bound, best = bound, found
-        if found.status != "stalled" or request.rank or rank >= problem.order:
+        # More columns can only help a bound that is short of the cost.
+        short = found.status == "stalled" and bound < program.cost(found.moments)
+        if not short or request.rank or rank >= problem.order:
             return replace(best, iterations=iterations)
         rank = int(RANK_GROWTH * rank + 0.5)
 
@@ -50,17 +61,17 @@ def _solve_at_rank(
     last, iterations, rounds, barrier = None, 0, [], 1e-3
     for _ in range(MOST_ROUNDS):
         nlp.price_residuals(prices, softness)
-        target = max(0.01 * softness, 1e-9)
+        target = max(0.01 * min(tolerance, 100 * softness), 1e-9)
         options = _OPTIONS | _WARM | {"mu_init": barrier, "tol": target}
         last = nlp.solve(options, last)
         prices, iterations, barrier = last.multipliers, iterations + last.iterations, target / 10
         moments, multipliers, least, violation = problem.read(rank, last.x, prices)
         bound, cost = program.certify(multipliers), program.cost(moments)
-        import os
-        if os.environ.get("DEBUG"): print("ipopt", rank, iterations, cost, bound, least, violation, last.converged, request.deadline.elapsed)
         met = abs(cost - bound) <= tolerance * max(abs(cost), 1) and violation <= 10 * tolerance
         status = "converged" if met else "cutoff" if bound > request.cutoff else "stalled"
-        status = "infeasible" if bound == np.inf else "stopped" if request.deadline.expired else status
+        status = (
+            "infeasible" if bound == np.inf else "stopped" if request.deadline.expired else status
+        )
         rounds.append((bound, Suggestion(status, moments, multipliers, 0, rank, least, violation)))
         if status != "stalled" or (violation <= tolerance and softness == LEAST_SOFTNESS):
             break

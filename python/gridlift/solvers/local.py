@@ -12,7 +12,13 @@ from gridlift.model.space import Box, Kind
 
 NATIVE_ITERATIONS = 60
 # Tighter than the point check, and with no widening of the limits.
-_IPOPT = {"tol": 1e-8, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 5e-7, "bound_relax_factor": 1e-10, "max_iter": 500}
+_IPOPT = {
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-7,
+    "acceptable_constr_viol_tol": 5e-7,
+    "bound_relax_factor": 1e-10,
+    "max_iter": 500,
+}
 # An Ipopt step takes about this many native ones.
 _IPOPT_WORK = 15.0
 
@@ -62,10 +68,17 @@ def solve_locally(
         from gridlift.solvers.nlp import Nlp
 
         found = Nlp(smooth, x, soft=False, deadline=deadline).solve(_IPOPT)
-        converged, x, multipliers, steps = found.converged, found.x, found.multipliers, found.iterations
+        converged, x, multipliers, steps = (
+            found.converged,
+            found.x,
+            found.multipliers,
+            found.iterations,
+        )
         work *= _IPOPT_WORK
     else:
         status, x, multipliers, steps = smooth.solve(x, iterations, deadline)
         converged = status == "converged"
     point = space.completed(smooth.point_of(x, start))
-    return LocalSolution(converged, point, work * (steps + 5), problem, problem.split(program, multipliers))
+    return LocalSolution(
+        converged, point, work * (steps + 5), problem, problem.split(program, multipliers)
+    )

@@ -18,6 +18,8 @@ from gridlift.model.constraints import Shape
 _ONE_AT_A_TIME = threading.Lock()
 # Ipopt takes anything from 1e19 on as no limit.
 _NONE = 1e20
+# Soft rows are scaled to this size.
+ROW_SIZE = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,9 @@ class NlpSolution:
 class Nlp:
     """The callbacks that cyipopt expects."""
 
-    def __init__(self, smooth: _core.Smooth, x: Floats, soft: bool, deadline: _core.Deadline) -> None:
+    def __init__(
+        self, smooth: _core.Smooth, x: Floats, soft: bool, deadline: _core.Deadline
+    ) -> None:
         self._smooth, self._deadline, self._size = smooth, deadline, len(x)
         shapes, sizes = smooth.cones()
         self._shapes = np.repeat(shapes, sizes)
@@ -44,10 +48,13 @@ class Nlp:
         self._cones = int((shapes == Shape.CONE).sum())
         self._owner = np.repeat(np.arange(self._cones), sizes[shapes == Shape.CONE])
         self._signs = np.where(np.diff(self._owner, prepend=-1) > 0, 1.0, -1.0)
-        self._linear, self._curvature = np.zeros(len(self._extra)), 2.0 * (self._kinds == Shape.SQUARE)
+        self._linear, self._curvature = (
+            np.zeros(len(self._extra)),
+            2.0 * (self._kinds == Shape.SQUARE),
+        )
 
         self._at: Floats | None = None
-        values, (_, columns, starts) = smooth.evaluate(x)
+        values, (slopes, columns, starts) = smooth.evaluate(x)
         self._end = int(starts[-2])
         self._cost_columns = columns[self._end :]
         extras = len(x) + np.arange(len(self._extra))
@@ -56,11 +63,17 @@ class Nlp:
             np.concatenate([row_of, self._extra, rows + self._owner]),
             np.concatenate([columns[: self._end], extras, extras[self._coned]]),
         )
+        sizes = np.maximum(np.abs(values[:-1]), 1.0)
+        np.maximum.at(sizes, row_of, np.abs(slopes[: self._end]))
+        # Ipopt's regularization also damps slacks, which stalls rows of large values unless scaled.
+        self._scales = ROW_SIZE / sizes if soft else None
         i, j, _ = smooth.hessian(x, np.zeros(rows + 1))
         self._hessian = np.append(i, extras), np.append(j, extras)
         is_residual = (self._kinds == Shape.ZERO) | (self._kinds == Shape.NONNEGATIVE)
         self._residuals = np.flatnonzero(is_residual)
-        self._first = np.append(x, np.where(self._kinds == Shape.NONNEGATIVE, 0, values[self._extra]))
+        self._first = np.append(
+            x, np.where(self._kinds == Shape.NONNEGATIVE, 0, values[self._extra])
+        )
         self._iterations = 0
 
     def price_residuals(self, multipliers: Floats, softness: float) -> None:
@@ -83,6 +96,12 @@ class Nlp:
                 cl=np.zeros(len(open_above)),
                 cu=np.where(open_above, _NONE, 0.0),
             )
+            if self._scales is not None:
+                x_scales = np.append(np.ones(self._size), self._scales[self._extra])
+                problem.set_problem_scaling(
+                    1.0, x_scales, np.append(self._scales, np.ones(self._cones))
+                )
+                options = options | {"nlp_scaling_method": "user-scaling"}
             warm = {"warm_start_init_point": "yes"} if last else {}
             # An empty file name keeps Ipopt from reading a stray ipopt.opt.
             quiet = {"print_level": 0, "sb": "yes", "option_file_name": ""}
@@ -91,7 +110,9 @@ class Nlp:
             x, info = problem.solve(**last.state) if last else problem.solve(self._first)
         state = {"x": x, "lagrange": info["mult_g"], "zl": info["mult_x_L"], "zu": info["mult_x_U"]}
         converged = info["status"] in (0, 1)
-        return NlpSolution(converged, x[: self._size], -info["mult_g"][:rows], self._iterations, state)
+        return NlpSolution(
+            converged, x[: self._size], -info["mult_g"][:rows], self._iterations, state
+        )
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         if self._at is None or not np.array_equal(self._at, x):

@@ -2,6 +2,7 @@
 
 from functools import cache
 from math import isqrt
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -36,7 +37,11 @@ class RealForm:
             picks.append(starts[k] + rows)
             weights.append(signs * np.where(row == column, 1.0, off_diagonal))
         pick = np.concatenate(picks)
-        entries = (np.concatenate(weights), pick, np.arange(len(pick) + 1))
+        entries = (
+            np.concatenate(weights) * _cone_scales(source, sizes)[pick],
+            pick,
+            np.arange(len(pick) + 1),
+        )
         self._map = sparse.csr_array(entries, shape=(len(pick), len(by_row)))
         self.rows = self._map @ source
 
@@ -45,6 +50,16 @@ class RealForm:
         multipliers: Floats = self._map.T @ dual
         multipliers[self._squared] = -2 * (self.squares @ moments)
         return multipliers
+
+
+def _cone_scales(rows: Any, sizes: Ints) -> Floats:
+    """For each row, what brings its cone's largest coefficient to 1."""
+    largest = np.zeros(len(sizes))
+    entries = sparse.coo_array(rows[:, 1:])
+    np.maximum.at(
+        largest, np.repeat(np.arange(len(sizes)), sizes)[entries.coords[0]], np.abs(entries.data)
+    )
+    return np.repeat(1 / np.where(largest > 0, largest, 1.0), sizes)
 
 
 @cache

@@ -12,8 +12,9 @@ import numpy as np
 
 from gridlift import _core
 from gridlift.arrays import Complexes, Floats, Ints
+from gridlift.model.constraints import Shape
 from gridlift.model.polynomial import Poly
-from gridlift.model.relaxation import Relaxation, step_work
+from gridlift.model.relaxation import Relaxation, block_work, step_work
 from gridlift.model.space import Box
 from gridlift.solvers.interface import Request, Suggestion
 
@@ -21,6 +22,12 @@ Solver = Callable[[Relaxation, _core.Program, Request], Suggestion]
 # Imported on first use, since SciPy, Clarabel and Ipopt take longer to load than a small solve.
 _MODULES = {"conic": "native", "lowrank": "native", "ipopt": "ipopt", "clarabel": "clarabel"}
 FACTORING = ("lowrank", "ipopt")
+# The estimated seconds of a conic step for each nonzero, above which the low-rank solver is faster.
+LOW_RANK_WORK = 5e-6
+# The seconds of a conic step beyond which even a slow low-rank solve is the better bet.
+HOPELESS_WORK = 20.0
+# Up to this many basis entries the conic solver wins, and it is not worth finding out.
+SMALL_BASIS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +67,7 @@ class Relaxed:
 
     @property
     def work(self) -> float:
-        return step_work(self.program) * (self.suggestion.iterations + 3)
+        return step_work(self.program) * (self.suggestion.iterations + 3) * (self.rank or 1)
 
 
 def solver_named(name: str) -> Solver:
@@ -72,17 +79,38 @@ def solve_relaxation(
     relaxation: Relaxation, box: Box, request: Request, cost: Poly | None = None
 ) -> Relaxed:
     """The bound comes from the multipliers alone, whatever the solver says of them."""
-    name = request.solver
-    if name == "auto":
-        name = "lowrank" if request.rank else "conic"
-    program = relaxation.assemble(box, whole=name in FACTORING, cost=cost)
+    name, program = chosen_program(relaxation, box, request, cost)
     return solve_program(relaxation, program, replace(request, solver=name))
+
+
+def chosen_program(
+    relaxation: Relaxation, box: Box, request: Request, cost: Poly | None = None
+) -> tuple[str, _core.Program]:
+    """The solver, and the program in the view that it needs."""
+    name = "lowrank" if request.solver == "auto" and request.rank else request.solver
+    if name == "auto" and relaxation.sparse and relaxation.basis.size > SMALL_BASIS:
+        whole = relaxation.assemble(box, whole=True, cost=cost)
+        if _favours_low_rank(whole):
+            return "lowrank", whole
+    name = "conic" if name == "auto" else name
+    return name, relaxation.assemble(box, whole=name in FACTORING, cost=cost)
+
+
+def _favours_low_rank(whole: _core.Program) -> bool:
+    """A clique costs the conic solver the sixth power of its size, and the low-rank one the third.
+    But further blocks, and cones that a binary can shrink to a point, slow the latter badly."""
+    work = block_work(whole.clique_sizes() ** 2)
+    in_matrix = whole.multiplier_count - whole.cones()[1].sum()
+    awkward = (whole.cones()[0] >= Shape.BLOCK).any() or whole.columns > 2 * in_matrix
+    return work > (HOPELESS_WORK if awkward else LOW_RANK_WORK * whole.nonzeros)
 
 
 def solve_program(relaxation: Relaxation, program: _core.Program, request: Request) -> Relaxed:
     started = time.perf_counter()
     # With no unknown left, only constant rows remain, which no outside solver accepts.
-    found = solver_named(request.solver if program.columns > 1 else "conic")(relaxation, program, request)
+    found = solver_named(request.solver if program.columns > 1 else "conic")(
+        relaxation, program, request
+    )
     bound = program.certify(found.multipliers)
     primal = np.inf if bound == np.inf else program.cost(found.moments)
     details = request.solver, found.status, found.rank, found.min_eigenvalue

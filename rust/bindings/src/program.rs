@@ -60,6 +60,10 @@ impl Program {
         self.0.gram.entries.len()
     }
 
+    fn clique_sizes<'py>(&self, py: Python<'py>) -> IntArray<'py> {
+        to_ints(py, self.0.gram.clique_sizes())
+    }
+
     fn objective<'py>(&self, py: Python<'py>) -> FloatArray<'py> {
         to_array(py, self.0.dense_objective())
     }

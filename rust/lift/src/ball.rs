@@ -21,18 +21,21 @@ pub trait Number:
 }
 
 impl Number for f64 {
+    #[inline]
     fn size(self) -> f64 {
         self.abs()
     }
 }
 
 impl Number for Complex64 {
+    #[inline]
     fn size(self) -> f64 {
         self.l1_norm()
     }
 }
 
 /// Raises a nonnegative result of up to a dozen sums and products above its exact value.
+#[inline]
 pub fn inflate(value: f64) -> f64 {
     value * (1.0 + 16.0 * f64::EPSILON)
 }

@@ -61,6 +61,14 @@ pub struct Gram {
     pub entries: Vec<usize>,
 }
 
+impl Gram {
+    /// The sizes of the cliques into which the matrix would be split for a conic solver.
+    pub fn clique_sizes(&self) -> Vec<usize> {
+        let edges: Vec<_> = self.cells.iter().map(|cell| (cell.i as usize, cell.j as usize)).collect();
+        crate::chordal::cliques(self.entries.len(), &edges).iter().map(<[usize]>::len).collect()
+    }
+}
+
 /// Marks a row that is no entry of the relaxation as it was given.
 pub const DERIVED: u32 = u32::MAX;
 

@@ -64,6 +64,7 @@ impl<T: Copy + Default> Lists<T> {
 pub type Rows = Lists<(u32, f64)>;
 
 /// The product of a sparse row and a dense vector.
+#[inline]
 pub fn dot(row: &[(u32, f64)], x: &[f64]) -> f64 {
     row.iter().map(|&(column, value)| value * x[column as usize]).sum()
 }

@@ -21,6 +21,17 @@ const MOST_DAMPING: f64 = 1e10;
 const STEP_SHARE: f64 = 0.995;
 /// So many short steps in a row mean that the slacks have jammed, as they do with no feasible point.
 const JAMMED_STEPS: usize = 8;
+const SHORT_STEP: f64 = 0.01;
+/// μ is this share of the present complementarity after a full step, and that after none. Above 1,
+/// it keeps μ from collapsing while short steps still have far to go.
+const LEAST_CENTERING: f64 = 0.1;
+const MOST_CENTERING: f64 = 1.1;
+/// The cost is scaled to this largest slope, and steeper rows down to that.
+const STEEPEST_COST: f64 = 100.0;
+const STEEPEST_ROW: f64 = 10.0;
+/// A start far from the boundary is what keeps the slacks from jamming on congested grids.
+const FIRST_MARGIN: f64 = 0.1;
+const FIRST_MU: f64 = 1.0;
 
 pub struct Local {
     pub status: Status,
@@ -35,6 +46,8 @@ struct Solver<'a> {
     /// Each of the solver's rows is the problem's times this, and its cost the problem's over that.
     row_scales: Vec<f64>,
     cost_scale: f64,
+    /// The problem's row for each of the solver's.
+    order: Vec<usize>,
     at: Direction,
     rhs: Direction,
     step: Direction,
@@ -50,20 +63,11 @@ pub fn solve(
 ) -> Option<Local> {
     let mut solver = Solver::new(smooth, start)?;
     let (mut iterations, mut short_steps, mut length) = (0, 0, 0.5);
-    let debug = crate::knob("DEBUG", 0.0) > 0.0;
     let status = loop {
         let (violation, stationarity, cost) = solver.linearize();
         let conic = solver.newton.cones.conic();
         let gap = dot(&solver.at.s[conic.clone()], &solver.at.z[conic]);
         let allowed = OPTIMALITY_TOLERANCE * cost.abs().max(solver.cost_scale.recip());
-        if debug {
-            eprintln!(
-                "{iterations} cost {:.6} viol {violation:.1e} stat {stationarity:.1e} gap {gap:.1e} len {length:.2e} damp {:.1e} dx {:.1e}",
-                cost * solver.cost_scale,
-                solver.damping,
-                largest(&solver.step.x)
-            );
-        }
         if violation <= PRIMAL_TOLERANCE
             && stationarity <= 100.0 * OPTIMALITY_TOLERANCE
             && gap <= allowed
@@ -77,13 +81,10 @@ pub fn solve(
             break Status::Stalled;
         }
         // After a short step, the next one does more to centre.
-        let centering = f64::max(
-            crate::knob("LC", 0.1),
-            (1.0 - length) * (1.0 - length) * crate::knob("LC2", 0.8),
-        );
+        let centering = f64::max(LEAST_CENTERING, MOST_CENTERING * (1.0 - length) * (1.0 - length));
         let mu = (centering * gap).max(0.1 * allowed) / solver.newton.cones.degree.max(1) as f64;
         length = solver.advance(mu);
-        short_steps = if length < crate::knob("LJ", 0.01) { short_steps + 1 } else { 0 };
+        short_steps = if length < SHORT_STEP { short_steps + 1 } else { 0 };
         iterations += 1;
     };
     Some(Local { status, multipliers: solver.multipliers(), x: solver.at.x, iterations })
@@ -99,9 +100,9 @@ impl<'a> Solver<'a> {
         let cost_scale =
             squares.map(|cone| steepest(cone.rows.start)).fold(steepest(objective), f64::max);
         let cost_scale =
-            if cost_scale.is_normal() { cost_scale * crate::knob("LCS", 0.01) } else { 1.0 };
+            if cost_scale.is_normal() { cost_scale / STEEPEST_COST } else { 1.0 };
         let mut scales = vec![cost_scale.sqrt().recip(); objective];
-        let cap = crate::knob("LRS", 10.0);
+        let cap = STEEPEST_ROW;
         for cone in smooth.cones.iter().filter(|cone| cone.shape != Shape::Square) {
             scales[cone.rows.clone()]
                 .fill(cap / cone.rows.clone().map(steepest).fold(cap, f64::max));
@@ -110,15 +111,15 @@ impl<'a> Solver<'a> {
         let row_scales: Vec<_> = cones.rows.iter().map(|&row| scales[row]).collect();
         let mut rows = Rows::default();
         cones.rows.iter().for_each(|&row| rows.push(smooth.jacobian[row].iter().copied()));
-        let mut hessian = vec![];
+        let (order, mut hessian) = (cones.rows.clone(), vec![]);
         smooth.hessian(&start, &smooth.values, &mut hessian);
 
         let zero = Direction::zero(smooth.unknowns, objective);
         let newton =
-            Newton::new(cones, rows, smooth.unknowns, hessian, crate::knob("LP", PENALTY))?;
+            Newton::new(cones, rows, smooth.unknowns, hessian, PENALTY)?;
         let (at, rhs, step) = (Direction { x: start, ..zero.clone() }, zero.clone(), zero);
         let mut solver =
-            Self { smooth, newton, row_scales, cost_scale, at, rhs, step, damping: 0.0 };
+            Self { smooth, newton, order, row_scales, cost_scale, at, rhs, step, damping: 0.0 };
         solver.start_inside();
         Some(solver)
     }
@@ -129,7 +130,7 @@ impl<'a> Solver<'a> {
         for k in cones.conic() {
             at.s[k] = self.smooth.values[cones.rows[k]] * self.row_scales[k];
         }
-        let margin = crate::knob("LM", 0.1);
+        let margin = FIRST_MARGIN;
         at.s[cones.proper[0].0.clone()].iter_mut().for_each(|s| *s = s.max(margin));
         for (rows, _) in &cones.proper[1..] {
             let tail = &at.s[rows.start + 1..rows.end];
@@ -137,7 +138,7 @@ impl<'a> Solver<'a> {
         }
         cones.add_identity(1.0, &mut at.z);
         cones.scale((&at.s, &at.z));
-        cones.target((&at.s, &at.z), crate::knob("LMU", 0.1), None, &mut self.rhs.z);
+        cones.target((&at.s, &at.z), FIRST_MU, None, &mut self.rhs.z);
         add_scaled(1.0, &self.rhs.z, &mut at.z);
     }
 
@@ -159,13 +160,10 @@ impl<'a> Solver<'a> {
         self.smooth.hessian(&self.at.x, &weights, &mut self.newton.hessian);
         self.rhs.x.fill(0.0);
         self.smooth.jacobian.add_transposed(1.0, &weights, &mut self.rhs.x);
+        let scaled = self.order.iter().zip(&self.row_scales);
+        self.newton.set_values(scaled.clone().flat_map(|(&row, scale)| self.smooth.jacobian[row].iter().map(move |x| scale * x.1)));
         let mut violation = 0.0;
-        for (k, (&row, scale)) in self.newton.cones.rows.iter().zip(&self.row_scales).enumerate() {
-            let span = self.newton.rows.span(k);
-            let items = self.newton.rows.items[span].iter_mut();
-            items
-                .zip(&self.smooth.jacobian[row])
-                .for_each(|(item, slope)| item.1 = scale * slope.1);
+        for (k, (&row, scale)) in scaled.enumerate() {
             self.rhs.s[k] = scale * self.smooth.values[row] - self.at.s[k];
             violation = largest(&[violation, self.rhs.s[k] / scale.max(1e-2)]);
         }

@@ -9,8 +9,9 @@
 use crate::cones::Cones;
 use crate::linear::factor::Factor;
 use crate::linear::pattern::Pattern;
+use crate::linear::product::Product;
 use crate::linear::{add_scaled, largest};
-use gridlift_lift::sparse::{Lists, Rows, dot};
+use gridlift_lift::sparse::{Lists, Rows};
 
 /// Raises each diagonal entry by this share, a little more than rounding takes from it.
 const RELATIVE_REGULARIZATION: f64 = 1e-15;
@@ -39,8 +40,9 @@ impl Direction {
 
 pub struct Newton {
     pub cones: Cones,
-    /// A, in the order of `cones`. Its values may change between factorizations.
-    pub rows: Rows,
+    /// A, in the order of `cones`. 
+    rows: Rows,
+    pub product: Product,
     /// W as (i, j, value) for one triangle, in which a place may repeat.
     pub hessian: Vec<(u32, u32, f64)>,
     columns: usize,
@@ -98,7 +100,7 @@ impl Newton {
         let mut pattern = Pattern::new(
             size,
             &cliques,
-            if std::env::var("EARLY").is_ok() { size } else { columns },
+            columns,
         );
         let diagonal = (0..size).map(|vertex| pattern.diagonal(vertex)).collect();
         let signs = pattern.order.iter().map(|&vertex| if vertex < columns { 1 } else { -1 });
@@ -108,6 +110,7 @@ impl Newton {
         let (rhs, correction) = (vec![0.0; size], defect.clone());
         let damping = 0.0;
         Some(Self {
+            product: Product::new(&rows, columns),
             cones,
             rows,
             hessian,
@@ -123,6 +126,12 @@ impl Newton {
             defect,
             correction,
         })
+    }
+
+    /// Gives A new values on the same pattern.
+    pub fn set_values(&mut self, values: impl Iterator<Item = f64>) {
+        self.rows.items.iter_mut().zip(values).for_each(|(item, value)| item.1 = value);
+        self.product.reload(&self.rows);
     }
 
     /// Factors the system with `damping` added to W's diagonal, at the cones' present scaling.
@@ -227,7 +236,7 @@ impl Newton {
     fn measure(&self, rhs: &Direction, solution: &Direction, defect: &mut Direction) -> f64 {
         let (equalities, dx) = (self.cones.equalities.clone(), &solution.x);
         defect.x.copy_from_slice(&rhs.x);
-        self.rows.add_transposed(-1.0, &solution.z, &mut defect.x);
+        self.product.add_transposed(-1.0, &solution.z, &mut defect.x);
         add_scaled(self.damping, dx, &mut defect.x);
         for (i, j, value) in
             self.hessian.iter().map(|&(i, j, value)| (i as usize, j as usize, value))
@@ -251,7 +260,7 @@ impl Newton {
             out.z.iter_mut().zip(&rhs.z).for_each(|(z, r)| *z = r - *z);
         }
         out.x.iter_mut().zip(&rhs.x).for_each(|(x, g)| *x = -g);
-        self.rows.add_transposed(1.0, &out.z, &mut out.x);
+        self.product.add_transposed(1.0, &out.z, &mut out.x);
 
         let (columns, kept) = self.pattern.position.split_at(self.columns);
         columns.iter().zip(&out.x).for_each(|(&place, &x)| self.rhs[place] = x);
@@ -259,9 +268,8 @@ impl Newton {
         self.factor.solve(&mut self.rhs);
         columns.iter().zip(&mut out.x).for_each(|(&place, x)| *x = self.rhs[place]);
 
-        for ((s, terms), f) in out.s.iter_mut().zip(self.rows.iter()).zip(&rhs.s) {
-            *s = dot(terms, &out.x) + f;
-        }
+        out.s.copy_from_slice(&rhs.s);
+        self.product.add(1.0, &out.x, &mut out.s);
         self.cones.apply(self.penalty, &out.s, &mut out.z);
         let targets = rhs.z.iter().map(|&r| if correcting { 0.0 } else { r });
         out.z.iter_mut().zip(targets).for_each(|(z, r)| *z = r - *z);

@@ -40,11 +40,20 @@ pub trait Cone {
     fn step(&mut self, side: Side, x: &[f64], dx: &[f64], limit: f64) -> f64;
 }
 
+fn second_order(size: usize) -> Box<dyn Cone> {
+    match size {
+        3 => Box::new(SecondOrder::new([0.0; 3])),
+        4 => Box::new(SecondOrder::new([0.0; 4])),
+        _ => Box::new(SecondOrder::new(vec![0.0; size])),
+    }
+}
+
 fn semidefinite(order: usize, hermitian: bool) -> Box<dyn Cone> {
     match (hermitian, order) {
         (true, 3) => Box::new(Semidefinite::<Complex64, 3>::new(order)),
         (true, 4) => Box::new(Semidefinite::<Complex64, 4>::new(order)),
         (true, 5) => Box::new(Semidefinite::<Complex64, 5>::new(order)),
+        (true, 6) => Box::new(Semidefinite::<Complex64, 6>::new(order)),
         (true, _) => Box::new(Semidefinite::<Complex64, 0>::new(order)),
         (false, _) => Box::new(Semidefinite::<f64, 0>::new(order)),
     }
@@ -74,7 +83,7 @@ impl Cones {
             vec![(scalars.clone(), Box::new(Nonnegative::new(scalars.len())))];
         for cone in cones {
             let kernel: Box<dyn Cone> = match cone.shape {
-                Shape::SecondOrder => Box::new(SecondOrder::new(cone.rows.len())),
+                Shape::SecondOrder => second_order(cone.rows.len()),
                 Shape::Semidefinite { order, hermitian } => semidefinite(order, hermitian),
                 _ => continue,
             };

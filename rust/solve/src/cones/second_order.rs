@@ -5,27 +5,31 @@
 use super::{Cone, Pair, Side};
 use crate::linear::{add_scaled, dot};
 
-pub struct SecondOrder {
-    w: Vec<f64>,
+/// `V` is an array for the commonest sizes, with which the loops unroll.
+pub struct SecondOrder<V> {
+    w: V,
     eta: f64,
     /// 1/η²
     weight: f64,
-    lambda: Vec<f64>,
-    scratch: [Vec<f64>; 2],
+    lambda: V,
+    scratch: [V; 2],
 }
 
 /// x·J·x, without the cancellation of a difference of squares.
+#[inline(always)]
 fn determinant(x: &[f64]) -> f64 {
     let norm = dot(&x[1..], &x[1..]).sqrt();
     (x[0] - norm) * (x[0] + norm)
 }
 
 /// a·J·b
+#[inline(always)]
 fn hyperbolic(a: &[f64], b: &[f64]) -> f64 {
     a[0] * b[0] - dot(&a[1..], &b[1..])
 }
 
 /// out = scale·(the rotation to w, or with `sign` −1 its inverse)·x
+#[inline(always)]
 fn rotate(w: &[f64], sign: f64, scale: f64, x: &[f64], out: &mut [f64]) {
     let inner = sign * dot(&w[1..], &x[1..]);
     let along = sign * (x[0] + inner / (1.0 + w[0]));
@@ -33,14 +37,14 @@ fn rotate(w: &[f64], sign: f64, scale: f64, x: &[f64], out: &mut [f64]) {
     out[0] = scale * (w[0] * x[0] + inner);
 }
 
-impl SecondOrder {
-    pub fn new(size: usize) -> Self {
-        let zero = || vec![0.0; size];
+impl<V: Clone> SecondOrder<V> {
+    pub fn new(zeros: V) -> Self {
+        let zero = || zeros.clone();
         Self { w: zero(), eta: 1.0, weight: 1.0, lambda: zero(), scratch: [zero(), zero()] }
     }
 }
 
-impl Cone for SecondOrder {
+impl<V: AsRef<[f64]> + AsMut<[f64]>> Cone for SecondOrder<V> {
     fn degree(&self) -> usize {
         1
     }
@@ -50,40 +54,47 @@ impl Cone for SecondOrder {
     }
 
     fn scale(&mut self, (s, z): Pair) -> bool {
+        let w = self.w.as_mut();
+        let (s, z) = (&s[..w.len()], &z[..w.len()]);
         let (s_norm, z_norm) = (determinant(s).sqrt(), determinant(z).sqrt());
         let twice_gamma = (2.0 + 2.0 * dot(s, z) / (s_norm * z_norm)).sqrt();
         let (a, b) = ((s_norm * twice_gamma).recip(), (z_norm * twice_gamma).recip());
-        self.w.iter_mut().zip(s.iter().zip(z)).for_each(|(w, (s, z))| *w = a * s - b * z);
-        self.w[0] = (1.0 + dot(&self.w[1..], &self.w[1..])).sqrt();
+        w.iter_mut().zip(s.iter().zip(z)).for_each(|(w, (s, z))| *w = a * s - b * z);
+        w[0] = (1.0 + dot(&w[1..], &w[1..])).sqrt();
         self.weight = z_norm / s_norm;
         self.eta = self.weight.recip().sqrt();
-        rotate(&self.w, 1.0, self.eta, z, &mut self.lambda);
+        rotate(w, 1.0, self.eta, z, self.lambda.as_mut());
         s_norm > 0.0 && z_norm > 0.0
     }
 
     /// D = (2·Jw·(Jw)ᵀ − J)/η²
     fn apply(&mut self, ds: &[f64], out: &mut [f64]) {
-        let along = 2.0 * hyperbolic(&self.w, ds);
-        for (out, (ds, w)) in out.iter_mut().zip(ds.iter().zip(&self.w)) {
+        let w = self.w.as_ref();
+        let (ds, out) = (&ds[..w.len()], &mut out[..w.len()]);
+        let along = 2.0 * hyperbolic(w, ds);
+        for (out, (ds, w)) in out.iter_mut().zip(ds.iter().zip(w)) {
             *out = self.weight * (ds - along * w);
         }
         out[0] = -out[0];
     }
 
     fn add_column(&self, column: usize, weight: f64, out: &mut [f64]) {
+        let w = self.w.as_ref();
+        let out = &mut out[..w.len()];
         let signed = if column == 0 { weight * self.weight } else { -weight * self.weight };
-        let along = 2.0 * signed * self.w[column];
-        out[0] += along * self.w[0];
-        add_scaled(-along, &self.w[1..], &mut out[1..]);
+        let along = 2.0 * signed * w[column];
+        out[0] += along * w[0];
+        add_scaled(-along, &w[1..], &mut out[1..]);
         out[column] -= signed;
     }
 
     /// r = W⁻¹·(λ \ (μ·e − W⁻¹ds ∘ W·dz)) − z
     fn target(&mut self, (_, z): Pair, mu: f64, predictor: Option<Pair>, out: &mut [f64]) {
-        let (w, lambda, [a, b]) = (&self.w, &self.lambda, &mut self.scratch);
+        let (w, lambda) = (self.w.as_ref(), self.lambda.as_ref());
+        let ([a, b], out) = (self.scratch.each_mut().map(V::as_mut), &mut out[..w.len()]);
         if let Some((ds, dz)) = predictor {
-            rotate(w, -1.0, self.eta.recip(), ds, a);
-            rotate(w, 1.0, self.eta, dz, b);
+            rotate(w, -1.0, self.eta.recip(), &ds[..w.len()], a);
+            rotate(w, 1.0, self.eta, &dz[..w.len()], b);
             let (head, a0, b0) = (dot(a, b), a[0], b[0]);
             a.iter_mut().zip(&*b).for_each(|(a, b)| *a = -(a0 * b + b0 * *a));
             a[0] = mu - head;
@@ -100,6 +111,8 @@ impl Cone for SecondOrder {
     }
 
     fn step(&mut self, _: Side, x: &[f64], dx: &[f64], limit: f64) -> f64 {
+        let size = self.w.as_ref().len();
+        let (x, dx) = (&x[..size], &dx[..size]);
         let head = x[0] + limit * dx[0];
         let tail: f64 = x[1..].iter().zip(&dx[1..]).map(|(x, dx)| (x + limit * dx).powi(2)).sum();
         if head > 0.0 && head * head > tail {

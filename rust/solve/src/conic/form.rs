@@ -60,13 +60,12 @@ impl Form {
         };
         let curvature = program.square_rows().map(|row| largest(&source[row]));
         let cost_scale =
-            curvature.fold(largest(&program.objective), f64::max) * crate::knob("CS", 1.0);
+            curvature.fold(largest(&program.objective), f64::max);
         let cost_scale = if cost_scale.is_normal() { cost_scale } else { 1.0 };
         let mut scales = vec![cost_scale.sqrt().recip(); source.count()];
-        let power = crate::knob("RP", 1.0);
         for cone in shapes.iter().filter(|cone| cone.shape != Shape::Square) {
             let size = cone.rows.clone().map(|row| largest(&source[row])).fold(0.0, f64::max);
-            scales[cone.rows.clone()].fill(if size.is_normal() { size.powf(-power) } else { 1.0 });
+            scales[cone.rows.clone()].fill(if size.is_normal() { size.recip() } else { 1.0 });
         }
 
         let cones = Cones::new(&shapes);

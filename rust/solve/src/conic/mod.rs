@@ -72,23 +72,10 @@ pub fn solve(program: &Program, settings: Settings, stop: Stop) -> Option<Sugges
     let normalize = |from: &[f64], tau: f64, to: &mut [f64]| {
         to.iter_mut().zip(from).for_each(|(to, from)| *to = from / tau);
     };
-    let debug = crate::knob("DEBUG", 0.0) > 0.0;
     let status = loop {
         let quality = solver.measure();
         let Iterate { point, tau, kappa } = &solver.at;
         let scale = quality.cost.abs().max(1.0);
-        if debug {
-            eprintln!(
-                "{iterations} cost {:.6} bound {:.6} viol {:.1e} dres {:.1e} mu {:.1e} tau {:.1e} k {:.1e}",
-                quality.cost,
-                quality.bound,
-                quality.violation,
-                largest(&solver.residual.x) / tau,
-                solver.mu,
-                tau,
-                kappa
-            );
-        }
         idle += 1;
         if quality.bound > best_bound || quality.proves_infeasible {
             idle *= usize::from(quality.bound - best_bound < 0.1 * settings.tolerance * scale);
@@ -142,9 +129,8 @@ impl Solver {
         let (form, cones, rows) = Form::new(program);
         let zero = Direction::zero(form.c.len(), form.b.len());
         let mut at = Iterate { point: zero.clone(), tau: 1.0, kappa: 1.0 };
-        cones.add_identity(crate::knob("S0", 1.0), &mut at.point.s);
-        cones.add_identity(crate::knob("Z0", 1.0), &mut at.point.z);
-        at.kappa = crate::knob("S0", 1.0) * crate::knob("Z0", 1.0);
+        cones.add_identity(1.0, &mut at.point.s);
+        cones.add_identity(1.0, &mut at.point.z);
         let newton = Newton::new(cones, rows, form.c.len(), vec![], 0.0)?;
         let (residual, rhs, along_tau, step) = (zero.clone(), zero.clone(), zero, at.clone());
         Some(Self { form, newton, at, residual, gap_residual: 0.0, mu: 1.0, rhs, along_tau, step })
@@ -154,12 +140,10 @@ impl Solver {
     fn measure(&mut self) -> Quality {
         let (Form { b, c, offset, cost_scale, .. }, cones) = (&self.form, &self.newton.cones);
         let (Iterate { point, tau, kappa }, residual) = (&self.at, &mut self.residual);
-        self.newton.rows.multiply(&point.x, &mut residual.s);
-        for ((r, s), b) in residual.s.iter_mut().zip(&point.s).zip(b) {
-            *r = s - *r - b * tau;
-        }
+        residual.s.iter_mut().zip(point.s.iter().zip(b)).for_each(|(r, (s, b))| *r = s - b * tau);
+        self.newton.product.add(-1.0, &point.x, &mut residual.s);
         residual.x.iter_mut().zip(c).for_each(|(r, c)| *r = c * tau);
-        self.newton.rows.add_transposed(-1.0, &point.z, &mut residual.x);
+        self.newton.product.add_transposed(-1.0, &point.z, &mut residual.x);
         let squared = &point.s[cones.squares.clone()];
         let (cx, bz, squares) = (dot(c, &point.x), dot(b, &point.z), dot(squared, squared) / tau);
         self.gap_residual = kappa + cx + bz + 2.0 * squares;
@@ -181,7 +165,7 @@ impl Solver {
         z.copy_from_slice(&self.at.point.z);
         z[self.newton.cones.squares.clone()].fill(0.0);
         slack.fill(0.0);
-        self.newton.rows.add_transposed(-1.0, z, slack);
+        self.newton.product.add_transposed(-1.0, z, slack);
         self.form.least(slack.iter().copied()) - dot(&self.form.b, z) > 1e-9 * largest(z)
     }
 
@@ -195,17 +179,16 @@ impl Solver {
         self.solve_step(0.0, false);
         let centering = (1.0 - self.longest_step(1.0)).powi(3);
         self.solve_step(centering, true);
-        let share = crate::knob("SS", STEP_SHARE);
-        let length = share * self.longest_step(share.recip());
+        let length = STEP_SHARE * self.longest_step(STEP_SHARE.recip());
         self.at.point.add_scaled(length, &self.step.point);
         self.at.tau += length * self.step.tau;
         self.at.kappa += length * self.step.kappa;
         length > 1e-6 && self.step.tau.is_finite()
     }
 
-    /// An error in a step that is small beside the residuals that it is to remove.
+    /// A step may be off by as much as what it is to remove, since the next one makes up for it.
     fn allowed_error(&self) -> f64 {
-        crate::knob("RE", 1e-2) * largest(&self.residual.x).min(self.mu).max(1e-13 * self.at.tau)
+        largest(&self.residual.x).min(self.mu).max(1e-13 * self.at.tau)
     }
 
     /// Solves with f = b and g = c. Taking x/τ out of the solution first leaves f ≈ s/τ, for which

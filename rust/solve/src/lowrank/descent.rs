@@ -8,6 +8,8 @@ use gridlift_lift::matrix::MatrixView;
 
 const LEAST_DAMPING: f64 = 1e-10;
 const MOST_DAMPING: f64 = 1e12;
+const MOST_REACH: f64 = 16.0;
+const MOST_REPEATS: usize = 12;
 const MOST_BENDS: usize = 5;
 const MOST_HALVINGS: usize = 12;
 /// The share of its predicted decrease that a step must achieve.
@@ -36,7 +38,32 @@ pub struct Descent<'a> {
     /// each row's curvature over δ, which would mislead the Hessian.
     pub carried: Vec<f64>,
     pub damping: f64,
+    /// How many times as long as the damped step the next one may be.
+    reach: f64,
     trial: Point,
+}
+
+/// Repeats the damped step on the quadratic model, with the one factorization, until it is `reach`
+/// times as long. That undoes the damping where the model is convex, and speeds the escape from a
+/// saddle, where plain damped steps crawl.
+fn direction(system: &mut System, gradient: &[f64], damping: f64, reach: f64) -> Vec<f64> {
+    let (mut dx, mut pull) = (vec![], vec![0.0; gradient.len()]);
+    let (mut first, mut last) = (0.0, 0.0);
+    for repeat in 0..MOST_REPEATS {
+        let mut next: Vec<_> = gradient.iter().zip(&pull).map(|(g, m)| damping * m - g).collect();
+        system.solve(&mut next);
+        pull = system.times_metric(&next);
+        let length = dot(&next, &pull).sqrt();
+        first = if repeat == 0 { length } else { first };
+        if repeat > 0 && length > 2.0 * reach * first {
+            break;
+        }
+        dx = next;
+        if length >= reach * first || length < 1.02 * std::mem::replace(&mut last, length) {
+            break;
+        }
+    }
+    dx
 }
 
 impl<'a> Descent<'a> {
@@ -50,7 +77,7 @@ impl<'a> Descent<'a> {
         let system = System::new(view, &layout, edges)?;
         let coordinates = vec![0.0; view.coordinates.len()];
         let point = Point { x, coordinates, at: Evaluation::new(&view.cones) };
-        Some(Self { view, layout, system, trial: point.clone(), point, carried, damping: 1.0 })
+        Some(Self { view, layout, system, trial: point.clone(), point, carried, damping: 1.0, reach: 1.0 })
     }
 
     fn evaluate(view: &MatrixView, layout: &Layout, merit: &Merit, point: &mut Point) {
@@ -62,7 +89,14 @@ impl<'a> Descent<'a> {
 
     /// Evaluates the point anew, after the merit function has changed.
     pub fn refresh(&mut self, merit: &Merit) {
+        let before = self.point.at.curvature.clone();
         Self::evaluate(self.view, &self.layout, merit, &mut self.point);
+        // A barrier's curvature at the old μ predicts the new slacks. At the new μ it overshoots.
+        for (now, before) in self.point.at.curvature.iter_mut().zip(before) {
+            now.outer = now.outer.max(before.outer);
+            now.inner = now.inner.max(before.inner);
+            now.across = now.across.max(before.across);
+        }
     }
 
     /// None if no damping makes the Newton matrix definite.
@@ -77,8 +111,7 @@ impl<'a> Descent<'a> {
         }
         let mut gradient = vec![0.0; x.len()];
         self.layout.pull_back(view, x, &view.slack(&at.z), &mut gradient);
-        let mut dx: Vec<_> = gradient.iter().map(|slope| -slope).collect();
-        self.system.solve(&mut dx);
+        let dx = direction(&mut self.system, &gradient, self.damping, self.reach);
         let (mut moved, mut change) = (vec![0.0; view.coordinates.len()], vec![0.0; at.z.len()]);
         self.layout.push_forward(view, x, &dx, &mut moved);
         view.rows.multiply(&moved, &mut change);
@@ -98,6 +131,7 @@ impl<'a> Descent<'a> {
             0.0 => 10.0,
             _ => crate::knob("DB", 1.5),
         };
+        self.reach = if step.length == 1.0 { (self.reach * crate::knob("RG", 2.0)).min(crate::knob("RM", MOST_REACH)) } else { 1.0 };
         self.damping = self.damping.clamp(LEAST_DAMPING, MOST_DAMPING);
         Some(step)
     }

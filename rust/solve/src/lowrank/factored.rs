@@ -2,7 +2,10 @@
 
 use super::layout::Layout;
 use super::system::Edge;
+use crate::linear::factor::Factor;
 use crate::linear::hermitian::Hermitian;
+use crate::linear::pattern::Pattern;
+use gridlift_lift::sparse::Lists;
 use crate::linear::{dot, largest};
 use gridlift_lift::matrix::{Coordinate, MatrixView};
 use gridlift_lift::program::{Program, Shape};
@@ -12,10 +15,9 @@ use rand::{Rng, SeedableRng};
 use std::sync::Arc;
 
 /// The root mean square of the noise in the first U.
-const NOISE: f64 = 0.1;
-const SMOOTHING_SWEEPS: usize = 50;
-/// An edge of this weight is halfway between rigid and absent, when noise is smoothed.
-const HALF_RIGID: f64 = 100.0;
+const NOISE: f64 = 0.03;
+/// Noise is multiplied by M⁻¹ this often, which leaves it nearly level across stiff edges.
+const SMOOTHINGS: usize = 2;
 
 pub struct Factored {
     pub program: Arc<Program>,
@@ -79,17 +81,7 @@ impl Factored {
         let mut random = SmallRng::seed_from_u64(seed);
         let count = layout.order * layout.width();
         let mut noise: Vec<f64> = (0..count).map(|_| random.random_range(-1.0..1.0)).collect();
-        let rigid = crate::knob("SW", HALF_RIGID);
-        for &(i, j, weight) in
-            std::iter::repeat_n(&self.metric, crate::knob("SM", SMOOTHING_SWEEPS as f64) as usize)
-                .flatten()
-        {
-            for (a, b) in layout.span(i).zip(layout.span(j)) {
-                let flow = 0.5 * weight / (weight + rigid) * (noise[a] - noise[b]);
-                noise[a] -= flow;
-                noise[b] += flow;
-            }
-        }
+        self.smooth(layout, &mut noise);
         let scale = crate::knob("NOISE", NOISE) * (count as f64 / dot(&noise, &noise)).sqrt();
         let free =
             self.view.coordinates.iter().enumerate().filter(|(_, c)| **c == Coordinate::Free);
@@ -97,9 +89,31 @@ impl Factored {
             free.map(|(k, _)| self.first_moments.get(k).copied().unwrap_or(0.0)).collect();
         let entry = |row: usize, column: usize| match self.first_column.get(row) {
             Some(&value) if column == 0 => value,
+            // Rows that the metric ties together differ as they do at the point, and no more.
+            Some(&value) if !self.metric.is_empty() => value * layout.entry(&noise, row, column) * scale,
             _ => layout.entry(&noise, row, column) * scale,
         };
         layout.pack(entry, &free)
+    }
+
+    fn smooth(&self, layout: &Layout, noise: &mut [f64]) -> Option<()> {
+        let mut edges = Lists::default();
+        self.metric.iter().for_each(|&(i, j, _)| edges.push([i, j]));
+        let pattern = Pattern::new(layout.order, &edges, layout.order);
+        let mut metric = Factor::new(pattern.lower.clone(), None)?;
+        (0..layout.order).for_each(|row| metric.values[pattern.diagonal(row)] = 1.0);
+        for (slots, edge) in pattern.slots.iter().zip(&self.metric) {
+            let weights = [edge.2, -edge.2, edge.2];
+            slots.iter().zip(weights).for_each(|(&slot, weight)| metric.values[slot as usize] += weight);
+        }
+        metric.factorize().then_some(())?;
+        for column in 0..layout.width() {
+            let places = || pattern.order.iter().map(|row| row * layout.width() + column);
+            let mut values: Vec<_> = places().map(|k| noise[k]).collect();
+            (0..crate::knob("SM", SMOOTHINGS as f64) as usize).for_each(|_| metric.solve(&mut values));
+            places().zip(values).for_each(|(k, value)| noise[k] = value);
+        }
+        Some(())
     }
 
     /// `z` has the multipliers of the view's rows.

@@ -16,6 +16,8 @@ use descent::Descent;
 use factored::{Factored, Reading};
 use gridlift_lift::program::Shape;
 use merit::Merit;
+use std::cmp::Ordering;
+use system::Edge;
 
 /// μ and δ start here, with costs scaled so that a typical multiplier is 1.
 const FIRST_WEIGHT: f64 = 1e-3;
@@ -29,6 +31,8 @@ const MOST_INNER_STEPS: usize = 60;
 const MOST_STEPS: usize = 3000;
 /// Rounds at the last μ without a better bound, after which the solver gives up.
 const PATIENCE: usize = 6;
+/// A negative eigenvalue lasts if it keeps this share of its size over a round.
+const LASTING: f64 = 0.4;
 /// The largest entry of a new column of U.
 const NEW_COLUMN: f64 = 0.01;
 
@@ -60,6 +64,8 @@ struct Solver<'a> {
     /// The number of cones with a barrier, each of which adds μ to the duality gap.
     barriers: f64,
     last_violations: Vec<f64>,
+    /// How negative F's least eigenvalue was in the last round at this rank.
+    last_depth: f64,
     steps: usize,
 }
 
@@ -105,11 +111,10 @@ pub fn solve(problem: &Factored, settings: Settings, stop: Stop) -> Option<Outco
             let suggestion = Suggestion { status, moments, multipliers, iterations: solver.steps };
             return Some(Outcome { suggestion, rank: layout.rank, min_eigenvalue, violation });
         }
-        let grows = solver.needs_column(&reading, allowed);
-        if grows {
+        if solver.needs_column(&reading, allowed) {
             solver.add_column(&reading)?;
-        }
-        if solver.update_merit(reading, allowed) || grows {
+            idle = 0;
+        } else if solver.update_merit(reading, allowed) {
             idle = 0;
         }
     }
@@ -127,7 +132,7 @@ impl<'a> Solver<'a> {
             view.cones.iter().filter(|c| !matches!(c.shape, Shape::Square | Shape::Zero));
         let barriers = barriers.count().max(1) as f64;
         let last_violations = vec![f64::INFINITY; view.cones.len()];
-        Some(Self { problem, settings, descent, merit, barriers, last_violations, steps: 0 })
+        Some(Self { problem, settings, descent, merit, barriers, last_violations, last_depth: f64::INFINITY, steps: 0 })
     }
 
     /// Minimizes the merit function until what is left to gain is small beside the barrier's gap.
@@ -155,30 +160,36 @@ impl<'a> Solver<'a> {
     }
 
     /// Whether F's least eigenvalue costs the bound more than the barrier does, and is beyond the
-    /// reach of the present columns: with one to spare, the damping would have had to cover it.
-    fn needs_column(&self, reading: &Reading, allowed: f64) -> bool {
-        let Factored { program, view, price, .. } = self.problem;
+    /// reach of the present columns. With one to spare, the damping would have had to cover it, and
+    /// it would fade from round to round.
+    fn needs_column(&mut self, reading: &Reading, allowed: f64) -> bool {
+        let Factored { program, view, price, metric, .. } = self.problem;
+        let (depth, vector) = (-reading.min_eigenvalue, &reading.eigenvector);
         let trace: f64 = program.gram.magnitudes.iter().map(|size| size * size).sum();
-        let loss = -reading.min_eigenvalue * trace.max(1.0);
+        let strain = |&(i, j, weight): &Edge| weight * (vector[i as usize] - vector[j as usize]).norm_sqr();
+        let covered = self.descent.damping * price * (1.0 + metric.iter().map(strain).sum::<f64>());
+        let lasts = depth > LASTING * std::mem::replace(&mut self.last_depth, depth);
         self.settings.grow
             && self.descent.layout.rank < view.order
-            && loss > allowed.max(self.merit.mu * self.barriers * price)
-            && -reading.min_eigenvalue > crate::knob("GR", 10.0) * self.descent.damping * price
+            && depth * trace.max(1.0) > allowed.max(10.0 * self.merit.mu * self.barriers * price)
+            && (depth > 10.0 * covered || lasts && depth > 0.01 * covered && self.descent.damping < SETTLED_DAMPING)
     }
 
     fn add_column(&mut self, reading: &Reading) -> Option<()> {
         let Descent { layout: old, point, carried, damping, .. } = &self.descent;
-        let layout = self.problem.layout(old.rank + 1);
+        let layout = self.problem.layout(old.rank + (old.rank / 3).max(1));
         let size = NEW_COLUMN / reading.eigenvector.iter().map(|v| v.norm()).fold(1e-9, f64::max);
-        let entry = |row: usize, column: usize| match column < old.rank {
-            true => old.entry(&point.x, row, column),
-            false => reading.eigenvector[row] * size,
+        let noise = self.problem.first_unknowns(&layout, self.settings.seed + self.steps as u64);
+        let entry = |row: usize, column: usize| match column.cmp(&old.rank) {
+            Ordering::Less => old.entry(&point.x, row, column),
+            Ordering::Equal => reading.eigenvector[row] * size,
+            Ordering::Greater => layout.entry(&noise, row, column) * NEW_COLUMN,
         };
         let x = layout.pack(entry, old.free_moments(&point.x));
-        let damping = damping.max(-reading.min_eigenvalue / self.problem.price);
+        let damping = damping.max((-reading.min_eigenvalue / self.problem.price).min(SETTLED_DAMPING));
         self.descent =
             Descent::new(&self.problem.view, layout, &self.problem.metric, x, carried.clone())?;
-        self.descent.damping = damping;
+        (self.descent.damping, self.last_depth) = (damping, f64::INFINITY);
         self.descent.refresh(&self.merit);
         Some(())
     }

@@ -2,7 +2,7 @@
 
 use super::layout::Layout;
 use super::merit::Evaluation;
-use crate::linear::add_scaled;
+use crate::linear::{add_scaled, vectorized};
 use crate::linear::factor::Factor;
 use crate::linear::pattern::{Pattern, pair_index};
 use gridlift_lift::matrix::{Coordinate, MatrixView};
@@ -27,12 +27,14 @@ pub struct System {
     places: Vec<usize>,
     column_bases: Vec<usize>,
     factor: Factor,
-    /// The entries of damping·M, as (item of the matrix, weight).
-    metric: Vec<(usize, f64)>,
+    /// The entries of damping·M, as (item of the matrix, unknown, unknown, weight).
+    metric: Vec<(usize, usize, usize, f64)>,
     damping: f64,
     offsets: Vec<usize>,
     gradients: Vec<f64>,
     block: Vec<f64>,
+    /// (start in the gradients, depth in the matrix, length)
+    runs: Vec<(usize, usize, usize)>,
     rhs: Vec<f64>,
 }
 
@@ -106,6 +108,7 @@ impl System {
             offsets,
             gradients,
             block,
+            runs: vec![],
             rhs,
         };
         system.set_metric(layout, edges);
@@ -123,14 +126,14 @@ impl System {
         for node in 0..layout.nodes as u32 {
             let weight = if (node as usize) < layout.order { 1.0 } else { FREE_DAMPING };
             for (within, unknown) in layout.span(node).enumerate() {
-                self.metric.push((self.column_bases[self.places[unknown]] + within, weight));
+                self.metric.push((self.column_bases[self.places[unknown]] + within, unknown, unknown, weight));
             }
         }
         for (clique, &(i, j, weight)) in (self.cliques.count() - edges.len()..).zip(edges) {
             for (a, b) in layout.span(i).zip(layout.span(j)).filter(|(a, b)| a != b) {
-                self.metric[a].1 += weight;
-                self.metric[b].1 += weight;
-                self.metric.push((self.item(layout, self.slots[clique][1], a, b), -weight));
+                self.metric[a].3 += weight;
+                self.metric[b].3 += weight;
+                self.metric.push((self.item(layout, self.slots[clique][1], a, b), a, b, -weight));
             }
         }
     }
@@ -149,7 +152,7 @@ impl System {
         for clique in 0..view.cones.len() {
             let size = self.set_gradients(view, layout, x, clique);
             self.set_block(view, at, clique, size);
-            self.add_block(layout, clique, size);
+            vectorized(#[inline(always)] || self.add_block(layout, clique, size));
         }
         for (clique, (k, i, j, part)) in (view.cones.len()..).zip(view.cells()) {
             let weight = if i == j { 2.0 * slack[k] } else { slack[k] };
@@ -216,25 +219,36 @@ impl System {
         self.block.push(0.5 * d.inner);
     }
 
+    #[inline(always)]
     fn add_block(&mut self, layout: &Layout, clique: usize, size: usize) {
         let (nodes, mut slots) = (&self.cliques[clique], &self.slots[clique]);
         for (place, &node) in nodes.iter().enumerate() {
-            let (later, column_slots);
-            (later, (column_slots, slots)) = (&nodes[place..], slots.split_at(nodes.len() - place));
+            let column_slots;
+            (column_slots, slots) = slots.split_at(nodes.len() - place);
+            // Blocks that follow one another in the matrix are added in one run.
+            self.runs.clear();
+            for (&other, &slot) in nodes[place..].iter().zip(column_slots) {
+                let (depth, width) = (self.depths[slot as usize] as usize, layout.span(other).len());
+                match self.runs.last_mut() {
+                    Some((_, first, length)) if *first + *length == depth => *length += width,
+                    _ => self.runs.push((self.offsets[other as usize], depth, width)),
+                }
+            }
             for (within, unknown) in layout.span(node).enumerate() {
                 let local = self.offsets[node as usize] + within;
-                let column = &mut self.rhs[..size];
-                column[local..].fill(0.0);
-                for (vector, weight) in self.gradients.chunks_exact(size).zip(&self.block) {
-                    add_scaled(weight * vector[local], &vector[local..], &mut column[local..]);
+                let (mut scale, mut column) = (self.block[0] * self.gradients[local], &self.gradients[..size]);
+                if self.block.len() > 1 {
+                    let sum = &mut self.rhs[local..size];
+                    sum.fill(0.0);
+                    for (vector, weight) in self.gradients.chunks_exact(size).zip(&self.block) {
+                        add_scaled(weight * vector[local], &vector[local..], sum);
+                    }
+                    (scale, column) = (1.0, &self.rhs[..size]);
                 }
-                let base = self.column_bases[self.places[unknown]];
+                let target = &mut self.factor.values[self.column_bases[self.places[unknown]]..];
                 let mut skipped = within;
-                for (&other, &slot) in later.iter().zip(column_slots) {
-                    let source =
-                        &column[self.offsets[other as usize]..][skipped..layout.span(other).len()];
-                    let target = base + self.depths[slot as usize] as usize + skipped;
-                    add_scaled(1.0, source, &mut self.factor.values[target..]);
+                for &(source, depth, length) in &self.runs {
+                    add_scaled(scale, &column[source + skipped..source + length], &mut target[depth + skipped..]);
                     skipped = 0;
                 }
             }
@@ -244,8 +258,18 @@ impl System {
     /// False if the matrix is not definite with this much damping.
     pub fn factorize(&mut self, damping: f64) -> bool {
         let change = damping - std::mem::replace(&mut self.damping, damping);
-        self.metric.iter().for_each(|&(item, weight)| self.factor.values[item] += change * weight);
+        self.metric.iter().for_each(|&(item, _, _, weight)| self.factor.values[item] += change * weight);
         self.factor.factorize()
+    }
+
+    /// M·x
+    pub fn times_metric(&self, x: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; x.len()];
+        for &(_, a, b, weight) in &self.metric {
+            product[a] += weight * x[b];
+            product[b] += if a == b { 0.0 } else { weight * x[a] };
+        }
+        product
     }
 
     pub fn solve(&mut self, vector: &mut [f64]) {

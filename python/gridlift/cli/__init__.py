@@ -1,0 +1,5 @@
+"""The command line. Each command imports what it needs when it runs, so that help comes at once."""
+
+from gridlift.cli.commands import app, main
+
+__all__ = ["app", "main"]

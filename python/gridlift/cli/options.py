@@ -1,0 +1,81 @@
+"""The options that commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+class ProblemKind(StrEnum):
+    OTS = "ots"
+    OPF = "opf"
+
+
+class FlowLimit(StrEnum):
+    POWER = "power"
+    CURRENT = "current"
+
+
+class Method(StrEnum):
+    AUTO = "auto"
+    LIFT = "lift"
+
+
+class Solver(StrEnum):
+    AUTO = "auto"
+    LOWRANK = "lowrank"
+    CONIC = "conic"
+    IPOPT = "ipopt"
+    CLARABEL = "clarabel"
+
+
+def _of_problem(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The problem")
+
+
+def _of_solving(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Solving")
+
+
+File = Annotated[str, typer.Argument(help="A .m or .mat case, example:NAME or pglib:NAME.")]
+Kind = Annotated[ProblemKind, _of_problem("Switch lines, or keep the file's topology.")]
+Limit = Annotated[
+    FlowLimit | None, _of_problem("What a rating limits. By default, the source's own.")
+]
+Switchable = Annotated[
+    str, _of_problem("Branch rows that may change state, such as 1,4,7-9.", metavar="ROWS")
+]
+MaxOpen = Annotated[int | None, _of_problem("The most lines that may be opened.", metavar="K")]
+SwitchCost = Annotated[float, _of_problem("The cost of each line that changes state.", metavar="C")]
+AllowIslands = Annotated[bool, _of_problem("Let the grid fall apart.", "--allow-islands")]
+
+Gap = Annotated[float, _of_solving("Stop at this relative gap.", "G")]
+TimeLimit = Annotated[float, _of_solving("Seconds, for everything.", "S")]
+Methods = Annotated[
+    Method, _of_solving("lift raises one matrix until it is tight, and never splits.")
+]
+Solvers = Annotated[Solver, _of_solving("Who solves the relaxations.")]
+Rank = Annotated[int | None, _of_solving("A fixed rank for the low-rank solvers.", "R")]
+Threads = Annotated[int | None, _of_solving("By default, all cores.", "N")]
+Seed = Annotated[int, _of_solving("For the random choices.", "N")]
+
+Output = Annotated[
+    Path | None, typer.Option(help="Write the solved case (.m, .mat) or .json.", metavar="FILE")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the answer as one JSON object.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print no progress and no warnings.")]
+
+LiftLines = Annotated[
+    str | None,
+    typer.Option(
+        help="Multiply the constraints at both ends of these lines by β and 1 − β.", metavar="ROWS"
+    ),
+]
+LiftBuses = Annotated[
+    str | None, typer.Option(help="Add the second order at these buses.", metavar="IDS")
+]
+NoSolve = Annotated[bool, typer.Option("--no-solve", help="Only build the relaxation.")]
+Export = Annotated[
+    Path | None, typer.Option(help="Write the relaxation for SDPA.", metavar="FILE.dat-s")
+]

@@ -1,0 +1,174 @@
+"""At any feasible point, every row, cone and block holds, and no bound is above its cost."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from programs import least_margin, matrix_of
+from random_grids import feasible_points, random_grid, random_options
+
+import gridlift as gl
+from gridlift._core import Deadline
+from gridlift.grid.first_level import line_lifts
+from gridlift.lifting import menu
+from gridlift.lifting.big_m import big_m_cuts
+from gridlift.lifting.tightening import narrowed, probe_bounds
+from gridlift.model.constraints import violation
+from gridlift.solvers import Request, solve_relaxation
+
+SEEDS = range(6)
+# The points meet the equations to 1e-8, and cuts multiply that by a few admittances.
+NOISE = 1e-6
+
+
+@pytest.fixture(scope="module", params=SEEDS)
+def case(request):
+    seed = request.param
+    net = random_grid(seed, buses=4, spare_line=seed == 3)
+    problem = gl.OTS(net, **random_options(seed, net) | {"max_open": None})
+    structure, rng = problem.structure(), np.random.default_rng(seed)
+    points = feasible_points(structure, rng, 6)
+    assert len(points) >= 3
+    return problem, structure, points, rng
+
+
+def quantities_at(structure, point):
+    """The point as a box sees it, with NaN for the angle of an open line."""
+    values = np.where(structure.space.kinds == 2, np.abs(point), point.real)
+    angles = np.angle(structure.flows.product.at(point), deg=True)
+    return np.append(values, np.where(structure.flows.closed.at(point).real > 0, angles, np.nan))
+
+
+def box_around(structure, point, rng):
+    """A random box that holds the point, often on its edge."""
+    root, values = structure.root, quantities_at(structure, point)
+    values = np.where(
+        np.isnan(values), rng.uniform(root.lower, root.upper), values.clip(root.lower, root.upper)
+    )
+    shares = rng.choice([0.0, 0.02, 0.4, 1.0], size=(2, len(values)))
+    shares[:, structure.binaries] = rng.random(len(structure.binaries)) < 0.5
+    lower, upper = (
+        values - shares[0] * (values - root.lower),
+        values + shares[1] * (root.upper - values),
+    )
+    return root.narrowed(np.arange(len(values)), lower, upper)
+
+
+def test_the_first_and_second_order_and_line_lifts_hold_on_any_box(case):
+    problem, structure, points, rng = case
+    lifts = line_lifts(problem.model, structure.circuit.switches)
+    for point in points:
+        for box in (structure.root, box_around(structure, point, rng)):
+            relaxation = structure.relaxation(box, lifted=range(4)).extended(lifts)
+            program = relaxation.assemble(box)
+            moments = program.moments_at(point)
+            assert least_margin(program, moments) > -NOISE
+            assert program.cost(moments) == pytest.approx(structure.cost_at(point), rel=1e-7)
+
+
+def test_the_check_for_cuts_can_fail(case):
+    _, structure, points, _ = case
+    program = structure.relaxation(structure.root).assemble(structure.root)
+    assert least_margin(program, program.moments_at(points[0] * 1.2)) < -0.01
+
+
+def test_the_menu_and_the_big_m_cuts_hold(case):
+    problem, structure, points, _ = case
+    lift, costs = gl.Lift(problem), [structure.cost_at(point) for point in points]
+    limit = np.median(costs) + 1e-3
+    big_m = [cut.mapped(lift.real_form) for cut in big_m_cuts(structure, limit, Request())]
+    cuts = list(menu.menu(lift, lift.constraints + big_m, structure.binaries[:2].tolist()))
+    cheap = [point for point, cost in zip(points, costs, strict=True) if cost < limit]
+    assert sum(cut.count for cut in cuts) > 1000
+    assert all(violation(cuts, structure.aligned(p, structure.root)) < 100 * NOISE for p in cheap)
+
+
+def test_connectivity_cuts_hold_for_connected_grids(case):
+    problem, structure, points, rng = case
+    cuts = [
+        cut
+        for _ in range(30)
+        for cut in structure.separate(rng.random(len(structure.binaries)) ** 4)
+    ]
+    assert (
+        bool(cuts) == problem.model.topology.connected
+        or len(structure.binaries) < structure.circuit.lines
+    )
+    assert all(violation(cuts, point) == 0 for point in points)
+
+
+def test_tightening_keeps_every_point_within_its_cost_limit(case):
+    _, structure, points, _ = case
+    box, cheapest = structure.root, min(points, key=structure.cost_at)
+    places = [*structure.model.voltages, *range(structure.first_angle, len(box.lower))]
+    for _ in range(3):
+        probes = [probe for place in places for probe in structure.probes(place, box)]
+        limited = structure.relaxation(box).under_cost(structure.cost_at(cheapest) + 1e-4)
+        box = structure.implied(
+            narrowed(box, structure.root, probes, probe_bounds(limited, probes, Request())[0])
+        )
+        values = quantities_at(structure, cheapest)
+        assert not ((values < box.lower - NOISE) | (values > box.upper + NOISE)).any()
+    assert (box.upper - box.lower).sum() < 0.9 * (structure.root.upper - structure.root.lower).sum()
+
+
+@pytest.mark.parametrize("solver", ["conic", "lowrank"])
+def test_no_multipliers_give_a_bound_above_a_feasible_cost(case, solver):
+    _, structure, points, rng = case
+    for point in points[:3]:
+        box, cost = box_around(structure, point, rng), structure.cost_at(point)
+        relaxation = structure.relaxation(box, lifted=[1] if solver == "conic" else [])
+        request = Request(solver, tolerance=1e-4, guide=structure.guide, deadline=Deadline(2))
+        relaxed = solve_relaxation(relaxation, box, request)
+        good, program = relaxed.suggestion.multipliers, relaxed.program
+        ceiling = cost + 1e-5 * max(abs(cost), 1)
+        assert relaxed.bound < ceiling
+        for size in 10.0 ** np.arange(-8, 8, 2):
+            noise = rng.normal(size=len(good))
+            for z in (size * noise, good + size * noise, good * (1 + size * noise), good * size):
+                assert program.certify(z) < ceiling
+        binaries, bounds = relaxed.bounds_by_binary()
+        assert (bounds[np.arange(len(binaries)), point[binaries].real.astype(int)] < ceiling).all()
+
+
+@pytest.mark.parametrize("spoiler", [np.nan, np.inf, -np.inf, 1e308])
+def test_multipliers_that_are_not_finite_prove_nothing(case, spoiler):
+    _, structure, _, _ = case
+    program = structure.relaxation(structure.root).assemble(structure.root)
+    assert program.certify(np.full(program.multiplier_count, spoiler)) == -np.inf
+    assert program.certify(np.zeros(3)) == -np.inf
+
+
+def test_the_bound_is_never_above_its_value_in_exact_fractions():
+    """The multiplier is optimal, so rounding alone decides on which side the bound falls."""
+    rng = np.random.default_rng(0)
+    for a, b in rng.uniform(0.1, 1, (100, 2)):
+        p = gl.Problem()
+        x = p.real("x", (), 0, 20)
+        p.add(x * a * a / 3 >= b * b / 8)
+        p.minimize(x)
+        structure = p.structure()
+        program = structure.local_problem(structure.root).assemble(structure.root)
+        exact, z = Fraction(b * b / 8) * 3 / Fraction(a) ** 2, np.zeros(program.multiplier_count)
+        z[0] = 1 / matrix_of(program)[0, 1]
+        if exact < 20:
+            assert exact - Fraction(1, 10**10) < Fraction(program.certify(z)) <= exact
+
+
+def test_each_row_is_within_its_stated_error_of_the_exact_row():
+    rng = np.random.default_rng(2)
+    for _ in range(50):
+        p, (a, b, c) = gl.Problem(), rng.normal(size=3) * [1e6, 1, 1e-6]
+        x = p.real("x", 2, -2, 2)
+        p.add((a * x[0] + b) * (x[1] + c) * (x[0] / 7 + b) >= 0)
+        structure, at = p.structure(), rng.uniform(-2, 2, 2).round(1)
+        box = structure.root.fixed(1, at[1])
+        program = structure.local_problem(box).assemble(box)
+        powers = {2.0: 1, 4.0: 2, 1.0: 0}
+        degrees = [powers[m] for m in program.moments_at(np.array([2.0, at[1]], dtype=complex))]
+        a, b, c, u, w = map(Fraction, (a, b, c, *at))
+        row = matrix_of(program)[[0]].toarray()[0]
+        stored = sum(
+            Fraction(value) * u**degree for value, degree in zip(row, degrees, strict=True)
+        )
+        assert abs(stored - (a * u + b) * (w + c) * (u / 7 + b)) <= program.errors()[0] < 1e-6
