@@ -45,7 +45,8 @@ def proved(net):
 def test_matpowers_published_costs(name, cost):
     result = opf(matpower_case(name), gap=1e-3)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(cost, abs=0.011)
+    # The figures are printed to the cent, from a solver with a tolerance of its own.
+    assert result.objective == pytest.approx(cost, abs=0.005 + 1e-7 * cost)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_feeders(name, status):
 
 
 def two_buses(costs, load=100.0):
-    """Two generators that feed one load over a line with no losses, so the dispatch is plain sums."""
+    """Two generators that feed one load over a lossless line, so the dispatch is plain sums."""
     net = gl.read_case("example:3bus").replace(
         bus={"type": [3, 2, 4], "pd": [0, load, 0], "qd": 0},
         gen={"pmax": 80.0},
@@ -154,7 +155,7 @@ def test_the_point_check_sees_each_kind_of_limit(field):
         "pmax": {"gen": {"pmax": net.gen["pmax"] - 1e-3}},
         "qmax": {"gen": {"qmax": net.gen["qmax"] - 1e-3}},
         "rating": {"branch": {"rate_a": net.branch["rate_a"] - 1e-3}},
-        "angle": {"branch": {"angmin": -4}},
+        "angle": {"branch": {"angmin": -3}},
     }
     changed = gl.OPF(net.replace(**changes[field]))
     excesses = changed.model.excesses(changed.model.state(point))

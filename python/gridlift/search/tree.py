@@ -16,6 +16,7 @@ from gridlift.search.closing import Closer
 from gridlift.search.ledger import Ledger
 from gridlift.search.nodes import Evaluator, Level, Node
 from gridlift.search.points import PointFinder
+from gridlift.solvers.relaxed import FACTORING
 
 # Looking for points gets as much work as the proof while it finds some, and then this share.
 IDLE_POINT_SHARE = 0.15
@@ -62,8 +63,9 @@ class Tree:
         if box is None:
             return self._finish(None, "relax", [])
         evaluator, deadline, bound = self.evaluator, self.ledger.deadline, -np.inf
-        cheap = None if deadline.expired else self.structure.cheap_relaxation(box)
-        if cheap:
+        # A low-rank solver has nothing to factor in a relaxation with no matrix.
+        wanted = self.ledger.request.solver not in FACTORING and not self.ledger.request.rank
+        if wanted and not deadline.expired and (cheap := self.structure.cheap_relaxation(box)):
             early = evaluator.solved(Node(box, Level(cheap, frozenset())))
             if early is None:
                 return self._finish(None, "relax", [])

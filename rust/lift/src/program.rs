@@ -64,7 +64,8 @@ pub struct Gram {
 impl Gram {
     /// The sizes of the cliques into which the matrix would be split for a conic solver.
     pub fn clique_sizes(&self) -> Vec<usize> {
-        let edges: Vec<_> = self.cells.iter().map(|cell| (cell.i as usize, cell.j as usize)).collect();
+        let edges: Vec<_> =
+            self.cells.iter().map(|cell| (cell.i as usize, cell.j as usize)).collect();
         crate::chordal::cliques(self.entries.len(), &edges).iter().map(<[usize]>::len).collect()
     }
 }

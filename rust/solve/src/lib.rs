@@ -32,7 +32,3 @@ pub struct Suggestion {
     pub multipliers: Vec<f64>,
     pub iterations: usize,
 }
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

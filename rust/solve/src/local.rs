@@ -99,8 +99,7 @@ impl<'a> Solver<'a> {
         let squares = smooth.cones.iter().filter(|cone| cone.shape == Shape::Square);
         let cost_scale =
             squares.map(|cone| steepest(cone.rows.start)).fold(steepest(objective), f64::max);
-        let cost_scale =
-            if cost_scale.is_normal() { cost_scale / STEEPEST_COST } else { 1.0 };
+        let cost_scale = if cost_scale.is_normal() { cost_scale / STEEPEST_COST } else { 1.0 };
         let mut scales = vec![cost_scale.sqrt().recip(); objective];
         let cap = STEEPEST_ROW;
         for cone in smooth.cones.iter().filter(|cone| cone.shape != Shape::Square) {
@@ -115,8 +114,7 @@ impl<'a> Solver<'a> {
         smooth.hessian(&start, &smooth.values, &mut hessian);
 
         let zero = Direction::zero(smooth.unknowns, objective);
-        let newton =
-            Newton::new(cones, rows, smooth.unknowns, hessian, PENALTY)?;
+        let newton = Newton::new(cones, rows, smooth.unknowns, hessian, PENALTY)?;
         let (at, rhs, step) = (Direction { x: start, ..zero.clone() }, zero.clone(), zero);
         let mut solver =
             Self { smooth, newton, order, row_scales, cost_scale, at, rhs, step, damping: 0.0 };
@@ -161,7 +159,11 @@ impl<'a> Solver<'a> {
         self.rhs.x.fill(0.0);
         self.smooth.jacobian.add_transposed(1.0, &weights, &mut self.rhs.x);
         let scaled = self.order.iter().zip(&self.row_scales);
-        self.newton.set_values(scaled.clone().flat_map(|(&row, scale)| self.smooth.jacobian[row].iter().map(move |x| scale * x.1)));
+        self.newton.set_values(
+            scaled.clone().flat_map(|(&row, scale)| {
+                self.smooth.jacobian[row].iter().map(move |x| scale * x.1)
+            }),
+        );
         let mut violation = 0.0;
         for (k, (&row, scale)) in scaled.enumerate() {
             self.rhs.s[k] = scale * self.smooth.values[row] - self.at.s[k];

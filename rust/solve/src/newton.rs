@@ -40,7 +40,7 @@ impl Direction {
 
 pub struct Newton {
     pub cones: Cones,
-    /// A, in the order of `cones`. 
+    /// A, in the order of `cones`.
     rows: Rows,
     pub product: Product,
     /// W as (i, j, value) for one triangle, in which a place may repeat.
@@ -97,11 +97,7 @@ impl Newton {
         hessian.iter().for_each(|&(i, j, _)| cliques.push([i, j]));
 
         let size = columns + kept.len();
-        let mut pattern = Pattern::new(
-            size,
-            &cliques,
-            columns,
-        );
+        let mut pattern = Pattern::new(size, &cliques, columns);
         let diagonal = (0..size).map(|vertex| pattern.diagonal(vertex)).collect();
         let signs = pattern.order.iter().map(|&vertex| if vertex < columns { 1 } else { -1 });
         let signs = (penalty == 0.0).then(|| signs.collect());

@@ -56,7 +56,7 @@ pub fn subtract_gram(residual: &mut Residual, z: &[f64]) -> Option<()> {
     let cells: Vec<_> = gram.cells.iter().map(|c| (c.i as usize, c.j as usize, c.part)).collect();
     let mut matrix = Hermitian::new(gram.magnitudes.len(), &cells)?;
     matrix.set(z.iter().copied());
-    matrix.factorize_shifted()?;
+    matrix.factorize_repaired()?;
     let (starts, rows, _) = matrix.factor();
     let product = outer_product(&matrix)?;
     let locate = |&(i, j, _): &(usize, usize, Part)| {

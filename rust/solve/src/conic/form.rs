@@ -59,8 +59,7 @@ impl Form {
             terms.iter().filter(|term| term.0 != 0).fold(0.0, |most, term| term.1.abs().max(most))
         };
         let curvature = program.square_rows().map(|row| largest(&source[row]));
-        let cost_scale =
-            curvature.fold(largest(&program.objective), f64::max);
+        let cost_scale = curvature.fold(largest(&program.objective), f64::max);
         let cost_scale = if cost_scale.is_normal() { cost_scale } else { 1.0 };
         let mut scales = vec![cost_scale.sqrt().recip(); source.count()];
         for cone in shapes.iter().filter(|cone| cone.shape != Shape::Square) {

@@ -4,8 +4,8 @@ use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
 use faer::perm::PermRef;
 use faer::sparse::linalg::cholesky::{
-    LdltRef, LltRef, SymbolicCholesky, SymbolicCholeskyRaw,
-    SymmetricOrdering, factorize_symbolic_cholesky, simplicial, supernodal,
+    LdltRef, LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky, simplicial, supernodal,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
@@ -43,12 +43,15 @@ impl Factor {
         let mut pattern = pattern_of(lower);
         let order: Vec<_> = (0..size).collect();
         let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &order, size));
-        let symbolic = factorize_symbolic_cholesky(pattern.as_ref(), Side::Lower, order, Default::default()).ok()?;
+        let symbolic =
+            factorize_symbolic_cholesky(pattern.as_ref(), Side::Lower, order, Default::default())
+                .ok()?;
         let mut transposed = (vec![], vec![]);
         let numeric = match symbolic.raw() {
             SymbolicCholeskyRaw::Simplicial(_) => {
                 let (starts, rows) = (pattern.col_ptr(), pattern.row_idx());
-                let items = (0..size).flat_map(|j| (starts[j]..starts[j + 1]).map(move |k| (rows[k], (j, k))));
+                let items = (0..size)
+                    .flat_map(|j| (starts[j]..starts[j + 1]).map(move |k| (rows[k], (j, k))));
                 let upper = Lists::grouped(size, items);
                 let (columns, sources) = upper.items.into_iter().unzip();
                 transposed = (sources, values.clone());
@@ -56,11 +59,21 @@ impl Factor {
                 simplicial::factorize_simplicial_numeric_ldlt_scratch::<usize, f64>(size)
             }
             SymbolicCholeskyRaw::Supernodal(nodes) => StackReq::or(
-                supernodal::factorize_supernodal_numeric_ldlt_scratch::<_, f64>(nodes, Par::Seq, Default::default()),
-                supernodal::factorize_supernodal_numeric_llt_scratch::<_, f64>(nodes, Par::Seq, Default::default()),
+                supernodal::factorize_supernodal_numeric_ldlt_scratch::<_, f64>(
+                    nodes,
+                    Par::Seq,
+                    Default::default(),
+                ),
+                supernodal::factorize_supernodal_numeric_llt_scratch::<_, f64>(
+                    nodes,
+                    Par::Seq,
+                    Default::default(),
+                ),
             ),
         };
-        let memory = MemBuffer::try_new(numeric.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq))).ok()?;
+        let memory =
+            MemBuffer::try_new(numeric.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq)))
+                .ok()?;
         let mut factor = vec![];
         factor.try_reserve_exact(symbolic.len_val()).ok()?;
         factor.resize(symbolic.len_val(), 0.0);
@@ -88,12 +101,26 @@ impl Factor {
             (SymbolicCholeskyRaw::Simplicial(tree), false) => {
                 factorize_simplicial_numeric_llt(factor, matrix, exact, tree, stack).is_ok()
             }
-            (SymbolicCholeskyRaw::Supernodal(tree), true) => {
-                factorize_supernodal_numeric_ldlt(factor, matrix, guard, tree, par, stack, Default::default()).is_ok()
-            }
-            (SymbolicCholeskyRaw::Supernodal(tree), false) => {
-                factorize_supernodal_numeric_llt(factor, matrix, exact, tree, par, stack, Default::default()).is_ok()
-            }
+            (SymbolicCholeskyRaw::Supernodal(tree), true) => factorize_supernodal_numeric_ldlt(
+                factor,
+                matrix,
+                guard,
+                tree,
+                par,
+                stack,
+                Default::default(),
+            )
+            .is_ok(),
+            (SymbolicCholeskyRaw::Supernodal(tree), false) => factorize_supernodal_numeric_llt(
+                factor,
+                matrix,
+                exact,
+                tree,
+                par,
+                stack,
+                Default::default(),
+            )
+            .is_ok(),
         }
     }
 
@@ -101,8 +128,18 @@ impl Factor {
         let rhs = MatMut::from_column_major_slice_mut(rhs, self.symbolic.nrows(), 1);
         let stack = MemStack::new(&mut self.memory);
         match self.signs {
-            Some(_) => LdltRef::new(&self.symbolic, &self.factor).solve_in_place_with_conj(Conj::No, rhs, Par::Seq, stack),
-            None => LltRef::new(&self.symbolic, &self.factor).solve_in_place_with_conj(Conj::No, rhs, Par::Seq, stack),
+            Some(_) => LdltRef::new(&self.symbolic, &self.factor).solve_in_place_with_conj(
+                Conj::No,
+                rhs,
+                Par::Seq,
+                stack,
+            ),
+            None => LltRef::new(&self.symbolic, &self.factor).solve_in_place_with_conj(
+                Conj::No,
+                rhs,
+                Par::Seq,
+                stack,
+            ),
         }
     }
 }

@@ -11,7 +11,11 @@ use num_complex::Complex64;
 
 /// Bisection ends when the shift is known to this ratio, which is also what it costs the bound.
 const SHIFT_RATIO: f64 = 1.05;
-const INVERSE_ITERATIONS: usize = 12;
+const INVERSE_ITERATIONS: usize = 8;
+const MOST_REPAIRS: usize = 40;
+/// Repairs end when one would cost this share of an even shift, or that shift this share of them.
+const LOCAL_SHARE: f64 = 0.3;
+const NEGLIGIBLE_SHARE: f64 = 0.1;
 
 pub struct Hermitian {
     /// The rows in the order of elimination, and the place of each in that order.
@@ -85,7 +89,7 @@ impl Hermitian {
     }
 
     /// Factors the matrix plus nearly the least shift σ ≥ 0 that makes it definite, and returns σ.
-    pub fn factorize_shifted(&mut self) -> Option<f64> {
+    fn factorize_shifted(&mut self) -> Option<f64> {
         if self.factorize(0.0) {
             return Some(0.0);
         }
@@ -99,6 +103,26 @@ impl Hermitian {
             if self.factorize(middle) { high = middle } else { low = middle }
         }
         self.factorize(high).then_some(high)
+    }
+
+    /// Factors the matrix plus a nonnegative diagonal of small trace that makes it definite.
+    ///
+    /// A negative eigenvalue whose vector v lives on a few rows is lifted on those alone, by
+    /// |λ|·‖v‖₁·diag|v| ⪰ |λ|·v·vᴴ. On a large grid that costs a thousandth of an even shift.
+    pub fn factorize_repaired(&mut self) -> Option<()> {
+        let (size, mut spent) = (self.order.len() as f64, 0.0);
+        for _ in 0..MOST_REPAIRS {
+            let (value, vector) = self.least_eigenpair()?;
+            let spread: f64 = vector.iter().map(|entry| entry.norm()).sum();
+            if -value * size <= NEGLIGIBLE_SHARE * spent || spread * spread > LOCAL_SHARE * size {
+                return Some(());
+            }
+            for (entry, &place) in vector.iter().zip(&self.position) {
+                self.values[self.upper.col_ptr()[place + 1] - 1] -= value * spread * entry.norm();
+            }
+            spent -= value * spread * spread;
+        }
+        self.factorize_shifted().map(|_| ())
     }
 
     /// The last factor R by columns: its pattern, with rows in the order of elimination, and values.
@@ -122,13 +146,23 @@ impl Hermitian {
             vector.iter_mut().for_each(|entry| *entry /= growth);
         }
         let vector = self.position.iter().map(|&place| vector[place]).collect();
-        growth.is_normal().then(|| (growth.recip() - shift, vector))
+        Some((if growth.is_normal() { growth.recip() } else { 0.0 } - shift, vector))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_local_defect_is_repaired_where_it_is() {
+        let cells: Vec<_> = (0..100).map(|k| (k, k, Part::Re)).collect();
+        let mut matrix = Hermitian::new(100, &cells).unwrap();
+        matrix.set((0..100).map(|k| if k == 7 { -5.0 } else { 1.0 }));
+        matrix.factorize_repaired().unwrap();
+        let trace: f64 = matrix.factor().2.iter().map(Complex64::norm_sqr).sum();
+        assert!((99.0..100.0).contains(&trace));
+    }
 
     #[test]
     fn finds_the_negative_eigenvalue_of_a_complex_matrix() {

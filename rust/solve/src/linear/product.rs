@@ -16,16 +16,22 @@ pub struct Product {
 }
 
 fn accumulate(entries: &[Entry], scale: f64, input: &[f64], out: &mut [f64]) {
-    entries.iter().for_each(|&(to, from, value)| out[to as usize] += scale * value * input[from as usize]);
+    entries
+        .iter()
+        .for_each(|&(to, from, value)| out[to as usize] += scale * value * input[from as usize]);
 }
 
 impl Product {
     pub fn new(rows: &Rows, columns: usize) -> Self {
-        let entries = rows.iter().enumerate().flat_map(|(i, row)| row.iter().map(move |x| (x.0, i as u32, x.1)));
+        let entries = rows
+            .iter()
+            .enumerate()
+            .flat_map(|(i, row)| row.iter().map(move |x| (x.0, i as u32, x.1)));
         let by_rows: Vec<_> = entries.collect();
         let places = by_rows.iter().enumerate().map(|(k, entry)| (entry.0 as usize, k as u32));
         let sources = Lists::grouped(columns, places).items;
-        let by_columns = sources.iter().map(|&k| by_rows[k as usize]).map(|(j, i, a)| (i, j, a)).collect();
+        let by_columns =
+            sources.iter().map(|&k| by_rows[k as usize]).map(|(j, i, a)| (i, j, a)).collect();
         Self { by_rows, by_columns, sources }
     }
 

@@ -8,6 +8,8 @@ use gridlift_lift::matrix::MatrixView;
 
 const LEAST_DAMPING: f64 = 1e-10;
 const MOST_DAMPING: f64 = 1e12;
+const DAMPING_STEP: f64 = 4.0;
+const REACH_GROWTH: f64 = 4.0;
 const MOST_REACH: f64 = 16.0;
 const MOST_REPEATS: usize = 12;
 const MOST_BENDS: usize = 5;
@@ -77,7 +79,16 @@ impl<'a> Descent<'a> {
         let system = System::new(view, &layout, edges)?;
         let coordinates = vec![0.0; view.coordinates.len()];
         let point = Point { x, coordinates, at: Evaluation::new(&view.cones) };
-        Some(Self { view, layout, system, trial: point.clone(), point, carried, damping: 1.0, reach: 1.0 })
+        Some(Self {
+            view,
+            layout,
+            system,
+            trial: point.clone(),
+            point,
+            carried,
+            damping: 1.0,
+            reach: 1.0,
+        })
     }
 
     fn evaluate(view: &MatrixView, layout: &Layout, merit: &Merit, point: &mut Point) {
@@ -104,7 +115,7 @@ impl<'a> Descent<'a> {
         let (view, Point { x, at, .. }) = (self.view, &self.point);
         self.system.assemble(view, &self.layout, x, at, &view.slack(&self.carried));
         while !self.system.factorize(self.damping) {
-            self.damping *= crate::knob("DU", 4.0);
+            self.damping *= DAMPING_STEP;
             if self.damping > MOST_DAMPING {
                 return None;
             }
@@ -126,12 +137,13 @@ impl<'a> Descent<'a> {
             *carried += step.length * (z - *carried);
         }
         self.damping *= match step.length {
-            1.0 if gain > 0.5 * step.predicted => crate::knob("DD", 0.25),
+            1.0 if gain > 0.5 * step.predicted => DAMPING_STEP.recip(),
             1.0 => 1.0,
             0.0 => 10.0,
-            _ => crate::knob("DB", 1.5),
+            _ => 1.5,
         };
-        self.reach = if step.length == 1.0 { (self.reach * crate::knob("RG", 2.0)).min(crate::knob("RM", MOST_REACH)) } else { 1.0 };
+        self.reach =
+            if step.length == 1.0 { (self.reach * REACH_GROWTH).min(MOST_REACH) } else { 1.0 };
         self.damping = self.damping.clamp(LEAST_DAMPING, MOST_DAMPING);
         Some(step)
     }

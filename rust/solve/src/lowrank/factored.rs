@@ -5,10 +5,10 @@ use super::system::Edge;
 use crate::linear::factor::Factor;
 use crate::linear::hermitian::Hermitian;
 use crate::linear::pattern::Pattern;
-use gridlift_lift::sparse::Lists;
 use crate::linear::{dot, largest};
 use gridlift_lift::matrix::{Coordinate, MatrixView};
 use gridlift_lift::program::{Program, Shape};
+use gridlift_lift::sparse::Lists;
 use num_complex::Complex64;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -82,7 +82,7 @@ impl Factored {
         let count = layout.order * layout.width();
         let mut noise: Vec<f64> = (0..count).map(|_| random.random_range(-1.0..1.0)).collect();
         self.smooth(layout, &mut noise);
-        let scale = crate::knob("NOISE", NOISE) * (count as f64 / dot(&noise, &noise)).sqrt();
+        let scale = NOISE * (count as f64 / dot(&noise, &noise)).sqrt();
         let free =
             self.view.coordinates.iter().enumerate().filter(|(_, c)| **c == Coordinate::Free);
         let free: Vec<_> =
@@ -90,7 +90,9 @@ impl Factored {
         let entry = |row: usize, column: usize| match self.first_column.get(row) {
             Some(&value) if column == 0 => value,
             // Rows that the metric ties together differ as they do at the point, and no more.
-            Some(&value) if !self.metric.is_empty() => value * layout.entry(&noise, row, column) * scale,
+            Some(&value) if !self.metric.is_empty() => {
+                value * layout.entry(&noise, row, column) * scale
+            }
             _ => layout.entry(&noise, row, column) * scale,
         };
         layout.pack(entry, &free)
@@ -104,13 +106,16 @@ impl Factored {
         (0..layout.order).for_each(|row| metric.values[pattern.diagonal(row)] = 1.0);
         for (slots, edge) in pattern.slots.iter().zip(&self.metric) {
             let weights = [edge.2, -edge.2, edge.2];
-            slots.iter().zip(weights).for_each(|(&slot, weight)| metric.values[slot as usize] += weight);
+            slots
+                .iter()
+                .zip(weights)
+                .for_each(|(&slot, weight)| metric.values[slot as usize] += weight);
         }
         metric.factorize().then_some(())?;
         for column in 0..layout.width() {
             let places = || pattern.order.iter().map(|row| row * layout.width() + column);
             let mut values: Vec<_> = places().map(|k| noise[k]).collect();
-            (0..crate::knob("SM", SMOOTHINGS as f64) as usize).for_each(|_| metric.solve(&mut values));
+            (0..SMOOTHINGS).for_each(|_| metric.solve(&mut values));
             places().zip(values).for_each(|(k, value)| noise[k] = value);
         }
         Some(())

@@ -25,8 +25,10 @@ const FIRST_WEIGHT: f64 = 1e-3;
 const USUAL_SOFTNESS: f64 = 1e-4;
 const LEAST_SOFTNESS: f64 = 1e-9;
 const SHRINK: f64 = 3.0;
-/// An inner solve has ended only if its last step was damped by less than this.
+/// An inner solve ends at a full step that is damped by less than this, and that promised less than
+/// that share of the barrier's gap.
 const SETTLED_DAMPING: f64 = 1e-2;
+const SETTLED_DECREASE: f64 = 1e-2;
 const MOST_INNER_STEPS: usize = 60;
 const MOST_STEPS: usize = 3000;
 /// Rounds at the last μ without a better bound, after which the solver gives up.
@@ -76,22 +78,11 @@ pub fn solve(problem: &Factored, settings: Settings, stop: Stop) -> Option<Outco
     let mut idle = 0;
     loop {
         let ended = solver.descend(stop);
-        let Descent { layout, point, carried, damping, .. } = &solver.descent;
+        let Descent { layout, point, carried, .. } = &solver.descent;
         let reading = problem.read(layout, &point.x, carried);
         let (cost, violation) = (problem.program.cost(&reading.moments), reading.violation());
         let bound = certify(&problem.program, &reading.multipliers);
         let allowed = settings.tolerance * cost.abs().max(1.0);
-        if crate::knob("DEBUG", 0.0) > 0.0 {
-            eprintln!(
-                "{} rank {} cost {cost:.4} bound {bound:.4} eig {:.2e} viol {violation:.1e} mu {:.1e} dmin {:.1e} damp {:.1e}",
-                solver.steps,
-                layout.rank,
-                reading.min_eigenvalue,
-                solver.merit.mu,
-                solver.merit.softness.iter().fold(1.0f64, |a, b| a.min(*b)),
-                damping
-            );
-        }
         idle = if bound > best_bound + 0.1 * allowed { 0 } else { idle + 1 };
         if bound >= best_bound {
             (best_bound, best) = (bound, (reading.multipliers.clone(), reading.min_eigenvalue));
@@ -126,33 +117,36 @@ impl<'a> Solver<'a> {
         let x = problem.first_unknowns(&layout, settings.seed);
         let lambda = vec![0.0; view.rows.count()];
         let descent = Descent::new(view, layout, &problem.metric, x, lambda.clone())?;
-        let softness = vec![crate::knob("D0", FIRST_WEIGHT); view.cones.len()];
-        let merit = Merit { mu: crate::knob("MU0", FIRST_WEIGHT), softness, lambda };
+        let softness = vec![FIRST_WEIGHT; view.cones.len()];
+        let merit = Merit { mu: FIRST_WEIGHT, softness, lambda };
         let barriers =
             view.cones.iter().filter(|c| !matches!(c.shape, Shape::Square | Shape::Zero));
         let barriers = barriers.count().max(1) as f64;
         let last_violations = vec![f64::INFINITY; view.cones.len()];
-        Some(Self { problem, settings, descent, merit, barriers, last_violations, last_depth: f64::INFINITY, steps: 0 })
+        Some(Self {
+            problem,
+            settings,
+            descent,
+            merit,
+            barriers,
+            last_violations,
+            last_depth: f64::INFINITY,
+            steps: 0,
+        })
     }
 
     /// Minimizes the merit function until what is left to gain is small beside the barrier's gap.
     /// Returns a status only if the whole solve has to end.
     fn descend(&mut self, stop: Stop) -> Option<Status> {
         self.descent.refresh(&self.merit);
-        for _ in 0..crate::knob("MI", MOST_INNER_STEPS as f64) as usize {
+        for _ in 0..MOST_INNER_STEPS {
             if stop() {
                 return Some(Status::Stopped);
             }
             let Some(step) = self.descent.step(&self.merit) else { return Some(Status::Stalled) };
             self.steps += 1;
-            if crate::knob("DEBUG", 0.0) > 1.0 {
-                eprintln!(
-                    "   merit {:.8} pred {:.1e} len {} damp {:.1e}",
-                    self.descent.point.at.value, step.predicted, step.length, step.damping
-                );
-            }
-            let small = step.predicted < crate::knob("PT", 0.01) * self.merit.mu * self.barriers;
-            if step.length == 1.0 && step.damping < crate::knob("SD", SETTLED_DAMPING) && small {
+            let small = step.predicted < SETTLED_DECREASE * self.merit.mu * self.barriers;
+            if step.length == 1.0 && step.damping < SETTLED_DAMPING && small {
                 break;
             }
         }
@@ -166,13 +160,15 @@ impl<'a> Solver<'a> {
         let Factored { program, view, price, metric, .. } = self.problem;
         let (depth, vector) = (-reading.min_eigenvalue, &reading.eigenvector);
         let trace: f64 = program.gram.magnitudes.iter().map(|size| size * size).sum();
-        let strain = |&(i, j, weight): &Edge| weight * (vector[i as usize] - vector[j as usize]).norm_sqr();
+        let strain =
+            |&(i, j, weight): &Edge| weight * (vector[i as usize] - vector[j as usize]).norm_sqr();
         let covered = self.descent.damping * price * (1.0 + metric.iter().map(strain).sum::<f64>());
         let lasts = depth > LASTING * std::mem::replace(&mut self.last_depth, depth);
         self.settings.grow
             && self.descent.layout.rank < view.order
             && depth * trace.max(1.0) > allowed.max(10.0 * self.merit.mu * self.barriers * price)
-            && (depth > 10.0 * covered || lasts && depth > 0.01 * covered && self.descent.damping < SETTLED_DAMPING)
+            && (depth > 10.0 * covered
+                || lasts && depth > 0.01 * covered && self.descent.damping < SETTLED_DAMPING)
     }
 
     fn add_column(&mut self, reading: &Reading) -> Option<()> {
@@ -186,7 +182,8 @@ impl<'a> Solver<'a> {
             Ordering::Greater => layout.entry(&noise, row, column) * NEW_COLUMN,
         };
         let x = layout.pack(entry, old.free_moments(&point.x));
-        let damping = damping.max((-reading.min_eigenvalue / self.problem.price).min(SETTLED_DAMPING));
+        let damping =
+            damping.max((-reading.min_eigenvalue / self.problem.price).min(SETTLED_DAMPING));
         self.descent =
             Descent::new(&self.problem.view, layout, &self.problem.metric, x, carried.clone())?;
         (self.descent.damping, self.last_depth) = (damping, f64::INFINITY);
@@ -200,15 +197,14 @@ impl<'a> Solver<'a> {
         merit.lambda.clone_from(&self.descent.point.at.z);
         let notable = 0.1 * reading.violation().max(self.settings.tolerance);
         let violations = reading.violations.iter().zip(&self.last_violations);
-        let usual = crate::knob("US", USUAL_SOFTNESS);
         for (delta, (&now, last)) in merit.softness.iter_mut().zip(violations) {
-            if *delta > usual || now > notable.max(0.5 * last) {
+            if *delta > USUAL_SOFTNESS || now > notable.max(0.5 * last) {
                 *delta = (*delta / SHRINK).max(LEAST_SOFTNESS);
             }
         }
         self.last_violations = reading.violations;
         let falls = merit.mu * self.barriers * self.problem.price > 0.3 * allowed;
-        merit.mu /= if falls { crate::knob("SH", SHRINK) } else { 1.0 };
+        merit.mu /= if falls { SHRINK } else { 1.0 };
         falls
     }
 }

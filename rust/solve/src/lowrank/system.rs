@@ -2,9 +2,9 @@
 
 use super::layout::Layout;
 use super::merit::Evaluation;
-use crate::linear::{add_scaled, vectorized};
 use crate::linear::factor::Factor;
 use crate::linear::pattern::{Pattern, pair_index};
+use crate::linear::{add_scaled, vectorized};
 use gridlift_lift::matrix::{Coordinate, MatrixView};
 use gridlift_lift::program::Shape;
 use gridlift_lift::sparse::Lists;
@@ -126,7 +126,12 @@ impl System {
         for node in 0..layout.nodes as u32 {
             let weight = if (node as usize) < layout.order { 1.0 } else { FREE_DAMPING };
             for (within, unknown) in layout.span(node).enumerate() {
-                self.metric.push((self.column_bases[self.places[unknown]] + within, unknown, unknown, weight));
+                self.metric.push((
+                    self.column_bases[self.places[unknown]] + within,
+                    unknown,
+                    unknown,
+                    weight,
+                ));
             }
         }
         for (clique, &(i, j, weight)) in (self.cliques.count() - edges.len()..).zip(edges) {
@@ -152,7 +157,10 @@ impl System {
         for clique in 0..view.cones.len() {
             let size = self.set_gradients(view, layout, x, clique);
             self.set_block(view, at, clique, size);
-            vectorized(#[inline(always)] || self.add_block(layout, clique, size));
+            vectorized(
+                #[inline(always)]
+                || self.add_block(layout, clique, size),
+            );
         }
         for (clique, (k, i, j, part)) in (view.cones.len()..).zip(view.cells()) {
             let weight = if i == j { 2.0 * slack[k] } else { slack[k] };
@@ -228,7 +236,8 @@ impl System {
             // Blocks that follow one another in the matrix are added in one run.
             self.runs.clear();
             for (&other, &slot) in nodes[place..].iter().zip(column_slots) {
-                let (depth, width) = (self.depths[slot as usize] as usize, layout.span(other).len());
+                let (depth, width) =
+                    (self.depths[slot as usize] as usize, layout.span(other).len());
                 match self.runs.last_mut() {
                     Some((_, first, length)) if *first + *length == depth => *length += width,
                     _ => self.runs.push((self.offsets[other as usize], depth, width)),
@@ -236,7 +245,8 @@ impl System {
             }
             for (within, unknown) in layout.span(node).enumerate() {
                 let local = self.offsets[node as usize] + within;
-                let (mut scale, mut column) = (self.block[0] * self.gradients[local], &self.gradients[..size]);
+                let (mut scale, mut column) =
+                    (self.block[0] * self.gradients[local], &self.gradients[..size]);
                 if self.block.len() > 1 {
                     let sum = &mut self.rhs[local..size];
                     sum.fill(0.0);
@@ -248,7 +258,11 @@ impl System {
                 let target = &mut self.factor.values[self.column_bases[self.places[unknown]]..];
                 let mut skipped = within;
                 for &(source, depth, length) in &self.runs {
-                    add_scaled(scale, &column[source + skipped..source + length], &mut target[depth + skipped..]);
+                    add_scaled(
+                        scale,
+                        &column[source + skipped..source + length],
+                        &mut target[depth + skipped..],
+                    );
                     skipped = 0;
                 }
             }
@@ -258,7 +272,9 @@ impl System {
     /// False if the matrix is not definite with this much damping.
     pub fn factorize(&mut self, damping: f64) -> bool {
         let change = damping - std::mem::replace(&mut self.damping, damping);
-        self.metric.iter().for_each(|&(item, _, _, weight)| self.factor.values[item] += change * weight);
+        self.metric
+            .iter()
+            .for_each(|&(item, _, _, weight)| self.factor.values[item] += change * weight);
         self.factor.factorize()
     }
 

@@ -1,0 +1,35 @@
+"""Imports run one way, and the manual's examples run."""
+
+import ast
+import re
+from pathlib import Path
+
+import gridlift as gl
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "__main__", "cli", "relax", "api", "progress", "io", "grid", "search", "lifting", "solvers",
+    "model", "_core", "errors", "arrays",
+]  # fmt: skip
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("gridlift"):
+            yield from node.module.split(".")[1:2] or (alias.name for alias in node.names)
+
+
+def test_imports_run_one_way():
+    package = ROOT / "python" / "gridlift"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        own = LAYERS.index(path.relative_to(package).parts[0].removesuffix(".py"))
+        assert all(LAYERS.index(layer) >= own for layer in imported_layers(path)), path
+
+
+def test_the_reference_runs_and_has_every_public_name():
+    text, names = (ROOT / "docs" / "reference.md").read_text(), {}
+    examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    for example in examples:
+        exec(example, names)
+    assert len(examples) == 3
+    assert all(f"`{name}" in text and getattr(gl, name) for name in gl.__all__)
