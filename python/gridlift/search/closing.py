@@ -29,7 +29,7 @@ FAINT = 1e-9
 # Above the leaves, nodes are tightened only if their binaries' distances from 0 or 1 sum to less
 # than this, and with one of these shares of all the work.
 NEARLY_WHOLE = 0.5
-TRIAL_SHARE, PAYING_SHARE = 0.02, 0.7
+TRIAL_SHARE, PAYING_SHARE = 0.05, 0.7
 
 
 class Closer:
@@ -144,7 +144,9 @@ class Closer:
         ):
             return False
         share = PAYING_SHARE if self._inner_gain > SLOW else TRIAL_SHARE
-        return node.tightens and self._inner_work < share * self.evaluator.work
+        work = self.evaluator.work
+        a_round = 2 * FIRST_QUANTITIES * work / self.evaluator.solves
+        return node.tightens and self._inner_work + a_round < share * work
 
     def tighten_inner(self, node: Node) -> list[Node]:
         relaxed = self.evaluator.relax(node)

@@ -64,7 +64,9 @@ class PointFinder:
             self.work += local.work
             self._solve_work = self._solve_work or local.work
             cost = ledger.offer(local)
-            if (cost < np.inf and local.converged) or ledger.deadline.expired:
+            # Ipopt's factorizations cannot be interrupted, so it starts only if it should finish.
+            hopeless = local.seconds_by_ipopt > ledger.deadline.remaining
+            if (cost < np.inf and local.converged) or hopeless:
                 break
         if cost < before - 0.1 * ledger.options.gap * scale_of(cost):
             self.work_at_last_gain = self.work

@@ -21,6 +21,7 @@ _IPOPT = {
 }
 # An Ipopt step takes about this many native ones.
 _IPOPT_WORK = 15.0
+_USUAL_STEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class LocalSolution:
     converged: bool
     point: Complexes
     work: float
+    seconds_by_ipopt: float
+    """About how long Ipopt would take for this problem."""
     problem: Relaxation
     multipliers: list[Floats]
     """Of the squares, and then of each constraint."""
@@ -62,6 +65,7 @@ def solve_locally(
     program = problem.assemble(box)
     smooth = _core.Smooth(program)
     x, work = smooth.unknowns_of(start), step_work(program)
+    by_ipopt = _USUAL_STEPS * _IPOPT_WORK * work
     if not len(x):
         converged, multipliers, steps = True, np.zeros(program.multiplier_count), 0
     elif use_ipopt:
@@ -80,5 +84,5 @@ def solve_locally(
         converged = status == "converged"
     point = space.completed(smooth.point_of(x, start))
     return LocalSolution(
-        converged, point, work * (steps + 5), problem, problem.split(program, multipliers)
+        converged, point, work * (steps + 5), by_ipopt, problem, problem.split(program, multipliers)
     )

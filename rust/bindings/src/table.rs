@@ -85,7 +85,7 @@ impl Table {
     /// The links, four numbers each.
     fn links<'py>(&self, py: Python<'py>, basis: Ints) -> IntArray<'py> {
         let basis = monomials(&basis);
-        let links = py.detach(|| basis::links(&mut self.write(), &basis));
+        let links = py.detach(|| basis::links(&self.read(), &basis));
         to_ints(py, links.as_flattened().iter().copied())
     }
 

@@ -71,7 +71,7 @@ impl Default for Table {
     }
 }
 
-fn hash(factors: &[Symbol]) -> u64 {
+pub(crate) fn hash(factors: &[Symbol]) -> u64 {
     let mut hasher = FxHasher::default();
     factors.iter().for_each(|symbol| hasher.write_u32(symbol.0 + 1));
     hasher.finish()
@@ -82,6 +82,7 @@ fn slice<'a>(symbols: &'a [Symbol], starts: &[u32], monomial: Monomial) -> &'a [
 }
 
 /// Merges two sorted lists of factors. This is the binary filter: β·β = β.
+#[inline]
 pub fn merge(mut a: &[Symbol], mut b: &[Symbol], product: &mut Vec<Symbol>) {
     product.clear();
     while let (Some(&x), Some(&y)) = (a.first(), b.first()) {

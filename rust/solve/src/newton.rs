@@ -13,7 +13,7 @@ use crate::linear::product::Product;
 use crate::linear::{add_scaled, largest};
 use gridlift_lift::sparse::{Lists, Rows};
 
-/// Raises each diagonal entry by this share, a little more than rounding takes from it.
+/// A test for definiteness raises each diagonal entry by this share, so that rounding cannot fail it.
 const RELATIVE_REGULARIZATION: f64 = 1e-15;
 const COLUMN_REGULARIZATION: f64 = 1e-10;
 const EQUALITY_REGULARIZATION: f64 = 1e-12;
@@ -141,10 +141,11 @@ impl Newton {
         for (k, &(_, _, value)) in self.hessian.iter().enumerate() {
             values[self.pattern.slots[clique + k][1] as usize] += value;
         }
+        let relative = if self.penalty == 0.0 { 0.0 } else { RELATIVE_REGULARIZATION };
         let (columns, equalities) = self.diagonal.split_at(self.columns);
         for &slot in columns {
             values[slot] +=
-                damping + COLUMN_REGULARIZATION + RELATIVE_REGULARIZATION * values[slot];
+                damping + COLUMN_REGULARIZATION + relative * values[slot];
         }
         equalities.iter().for_each(|&slot| values[slot] = -EQUALITY_REGULARIZATION);
         self.factor.factorize()
@@ -217,7 +218,7 @@ impl Newton {
             if error > last_error || error.is_nan() && last_error.is_finite() {
                 out.add_scaled(-1.0, &correction);
             }
-            if !(error > tolerance && error < 0.5 * last_error) {
+            if !(error > tolerance && error < 0.9 * last_error) {
                 break;
             }
             self.solve_once(&defect, true, &mut correction);

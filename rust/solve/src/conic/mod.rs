@@ -19,6 +19,11 @@ const MOST_ITERATIONS: usize = 150;
 const PATIENCE: usize = 6;
 /// The share of the way to the cones' boundary that a step goes.
 const STEP_SHARE: f64 = 0.98;
+/// Below this μ the Schur complement is nearly singular. Steps then keep closer to the central path
+/// and are refined further, which is worth two more digits of the bound.
+const ENDGAME_MU: f64 = 1e-7;
+const ENDGAME_CENTERING: f64 = 0.15;
+const ENDGAME_ERROR: f64 = 0.01;
 /// Rows are scaled to unit coefficients, and hold well enough within this.
 const PRIMAL_TOLERANCE: f64 = 1e-7;
 /// Clearance over the cutoff, relative, that the certifier's own rounding will not eat.
@@ -178,7 +183,8 @@ impl Solver {
         self.solve_along_tau();
         self.solve_step(0.0, false);
         let centering = (1.0 - self.longest_step(1.0)).powi(3);
-        self.solve_step(centering, true);
+        let least = if self.mu < ENDGAME_MU { ENDGAME_CENTERING } else { 0.0 };
+        self.solve_step(centering.max(least), true);
         let length = STEP_SHARE * self.longest_step(STEP_SHARE.recip());
         self.at.point.add_scaled(length, &self.step.point);
         self.at.tau += length * self.step.tau;
@@ -188,7 +194,8 @@ impl Solver {
 
     /// A step may be off by as much as what it is to remove, since the next one makes up for it.
     fn allowed_error(&self) -> f64 {
-        largest(&self.residual.x).min(self.mu).max(1e-13 * self.at.tau)
+        let share = if self.mu < ENDGAME_MU { ENDGAME_ERROR } else { 1.0 };
+        share * largest(&self.residual.x).min(self.mu).max(1e-13 * self.at.tau)
     }
 
     /// Solves with f = b and g = c. Taking x/τ out of the solution first leaves f ≈ s/τ, for which
