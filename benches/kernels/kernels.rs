@@ -23,7 +23,7 @@ fn monomials(c: &mut Criterion) {
     linear.insert(0, ONE);
     let quadratic = basis::tuple_matrix(&mut table, &linear);
     let cubic: Vec<_> = quadratic.iter().zip(linear.iter().cycle()).map(|(&a, &b)| table.product(a, b)).collect();
-    c.bench_function("links", |b| b.iter(|| basis::links(&table, &quadratic)));
+    c.bench_function("links", |b| b.iter(|| basis::links(&table, &quadratic).count()));
     c.bench_function("expansion", |b| b.iter(|| cover::expansion(&mut table.clone(), &linear, &cubic)));
 }
 

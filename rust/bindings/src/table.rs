@@ -6,7 +6,7 @@ use gridlift_lift::ball::Ball;
 use gridlift_lift::monomial::{self, Kind, ONE, Symbol};
 use gridlift_lift::polynomial::{self, Term};
 use gridlift_lift::{basis, cover};
-use numpy::PyArray1;
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
@@ -85,8 +85,12 @@ impl Table {
     /// The links, four numbers each.
     fn links<'py>(&self, py: Python<'py>, basis: Ints) -> IntArray<'py> {
         let basis = monomials(&basis);
-        let links = py.detach(|| basis::links(&self.read(), &basis));
-        to_ints(py, links.as_flattened().iter().copied())
+        let links = py.detach(|| {
+            let mut flat = Vec::with_capacity(2 * basis.len() * basis.len());
+            basis::links(&self.read(), &basis).for_each(|link| flat.extend(link.map(i64::from)));
+            flat
+        });
+        links.into_pyarray(py)
     }
 
     /// For each of some monomials, whether a cell of the basis's matrix holds it.

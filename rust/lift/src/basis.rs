@@ -1,7 +1,6 @@
 //! The tuple matrix of a real basis: which monomial each cell of X holds.
 
-use crate::monomial::{Monomial, Symbol, Table, hash, merge};
-use hashbrown::HashTable;
+use crate::monomial::{Monomial, Symbol, Table, merge};
 
 /// The monomials of the upper triangle, row by row.
 pub fn tuple_matrix(table: &mut Table, basis: &[Monomial]) -> Vec<Monomial> {
@@ -16,38 +15,41 @@ pub fn tuple_matrix(table: &mut Table, basis: &[Monomial]) -> Vec<Monomial> {
 
 /// A link (i, j, k, l) ties the cell (k, l) to the last cell before it with the same monomial.
 ///
-/// A monomial is known by its last cell, and is multiplied out again to be compared. That is faster
-/// than interning it, since the basis stays in cache where the table would not.
-pub fn links(table: &Table, basis: &[Monomial]) -> Vec<[u32; 4]> {
+/// Equal products have the same first symbol. Taking one such group at a time keeps its table of
+/// products in the cache, which is most of the speed. The basis must have under 2¹⁶ entries.
+pub fn links(table: &Table, basis: &[Monomial]) -> impl Iterator<Item = [u16; 4]> + use<> {
+    const FIRST: [u16; 2] = [u16::MAX; 2];
     let factors: Vec<_> = basis.iter().map(|&monomial| table.factors(monomial)).collect();
-    let fill = |[i, j]: [u32; 2], product: &mut Vec<Symbol>| merge(factors[i as usize], factors[j as usize], product);
-    let size = basis.len() as u32;
-    let cells = basis.len() * (basis.len() + 1) / 2;
-    let (mut last, mut links) = (HashTable::with_capacity(cells / 2), Vec::with_capacity(cells));
-    let (mut product, mut other) = (vec![], vec![]);
-    for cell @ [k, l] in (0..size).flat_map(|i| (i..size).map(move |j| [i, j])) {
-        fill(cell, &mut product);
-        let key = hash(&product) as u32;
-        let same = |&(known, earlier): &(u32, [u32; 2])| {
-            known == key && {
-                fill(earlier, &mut other);
-                other == product
+    let lead =
+        |entry: usize| factors[entry].first().map_or(Symbol::LIMIT, |symbol| symbol.variable());
+    let size = basis.len();
+    let mut by_lead: Vec<_> = (0..size).collect();
+    by_lead.sort_by_key(|&entry| lead(entry));
+    let mut previous = vec![FIRST; size * (size + 1) / 2];
+    let (mut products, mut last, mut product) = (Table::default(), vec![], vec![]);
+    let mut remaining: Vec<_> = (0..size).collect();
+    for group in by_lead.chunk_by(|&a, &b| lead(a) == lead(b)) {
+        let variable = lead(group[0]);
+        products.clear();
+        last.clear();
+        for (place, &i) in remaining.iter().enumerate() {
+            let later = || &group[group.partition_point(|&j| j < i)..];
+            for &j in if lead(i) == variable { &remaining[place..] } else { later() } {
+                merge(factors[i], factors[j], &mut product);
+                let monomial = products.intern(&product) as usize;
+                last.resize(products.count(), FIRST);
+                let cell = i * (2 * size - i - 1) / 2 + j;
+                previous[cell] = std::mem::replace(&mut last[monomial], [i as u16, j as u16]);
             }
-        };
-        match last.find_mut(spread(key), same) {
-            Some((_, earlier)) => {
-                let [i, j] = std::mem::replace(earlier, cell);
-                links.push([i, j, k, l]);
-            }
-            None => _ = last.insert_unique(spread(key), (key, cell), |entry| spread(entry.0)),
         }
+        remaining.retain(|&entry| lead(entry) != variable);
     }
-    links
-}
-
-/// A hash with bits at both ends, which is where the hash table looks.
-fn spread(key: u32) -> u64 {
-    u64::from(key) << 32 | u64::from(key)
+    let cells = (0..size as u16).flat_map(move |k| (k..size as u16).map(move |l| [k, l]));
+    previous
+        .into_iter()
+        .zip(cells)
+        .filter(|link| link.0 != FIRST)
+        .map(|([i, j], [k, l])| [i, j, k, l])
 }
 
 /// For each monomial of the table, whether some cell holds it.
@@ -70,6 +72,6 @@ mod tests {
         let basis = [ONE, a, b, table.product(a, b)];
         let expected =
             [[0, 1, 1, 1], [0, 3, 1, 2], [1, 2, 1, 3], [0, 2, 2, 2], [1, 3, 2, 3], [2, 3, 3, 3]];
-        assert_eq!(links(&table, &basis), expected);
+        assert_eq!(links(&table, &basis).collect::<Vec<_>>(), expected);
     }
 }

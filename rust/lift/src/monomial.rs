@@ -71,7 +71,7 @@ impl Default for Table {
     }
 }
 
-pub(crate) fn hash(factors: &[Symbol]) -> u64 {
+fn hash(factors: &[Symbol]) -> u64 {
     let mut hasher = FxHasher::default();
     factors.iter().for_each(|symbol| hasher.write_u32(symbol.0 + 1));
     hasher.finish()
@@ -116,6 +116,14 @@ impl Table {
             i32::from(s.kind() == Kind::Complex) - i32::from(s.kind() == Kind::Conjugate)
         };
         self.factors(monomial).iter().map(sign).sum()
+    }
+
+    /// Forgets every monomial but 1, and keeps the memory.
+    pub fn clear(&mut self) {
+        self.symbols.clear();
+        self.starts.truncate(1);
+        self.index.clear();
+        self.intern(&[]);
     }
 
     pub fn reserve(&mut self, monomials: usize) {

@@ -144,8 +144,7 @@ impl Newton {
         let relative = if self.penalty == 0.0 { 0.0 } else { RELATIVE_REGULARIZATION };
         let (columns, equalities) = self.diagonal.split_at(self.columns);
         for &slot in columns {
-            values[slot] +=
-                damping + COLUMN_REGULARIZATION + relative * values[slot];
+            values[slot] += damping + COLUMN_REGULARIZATION + relative * values[slot];
         }
         equalities.iter().for_each(|&slot| values[slot] = -EQUALITY_REGULARIZATION);
         self.factor.factorize()
