@@ -154,10 +154,8 @@ JOBS = {
 if __name__ == "__main__":
     results, lines = run(JOBS, __doc__), []
     for name, row in results.items():
-        (ours, peer), bounds = (
-            row["seconds"],
-            ["" if b is None else f"{b:.8g}" for b in row["bounds"]],
-        )
+        (ours, peer) = row["seconds"]
+        bounds = ["" if b is None else f"{b:.8g}" for b in row["bounds"]]
         lines.append(
             [name, row["peer"], f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:.1f}", *bounds]
         )

@@ -61,10 +61,8 @@ def report(kind, results):
         ["case", "status", "seconds", "gap %", other, "cost over reference %", "threads"],
         lines,
     )
-    optimal, wrong = (
-        sum(r["status"] == "optimal" for r in rows),
-        sum(r["contradicts"] for r in rows),
-    )
+    optimal = sum(r["status"] == "optimal" for r in rows)
+    wrong = sum(r["contradicts"] for r in rows)
     print(f"\n{optimal} of {len(rows)} optimal. Bounds that contradict the reference: {wrong}.")
 
 

@@ -43,10 +43,8 @@ def margin(shape, values, dual=False):
 def least_margin(program, moments):
     """The worst of all cones at some moments, each relative to its largest coefficient."""
     matrix = matrix_of(program)
-    values, sizes = (
-        cones_of(program, matrix @ moments),
-        cones_of(program, abs(matrix).max(axis=1).toarray()),
-    )
+    values = cones_of(program, matrix @ moments)
+    sizes = cones_of(program, abs(matrix).max(axis=1).toarray())
     return min(
         margin(shape, part) / max(size.max(), 1)
         for (shape, part), (_, size) in zip(values, sizes, strict=True)

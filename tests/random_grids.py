@@ -109,10 +109,8 @@ def enumerated_costs(net, options):
 
 def local_point(structure, box, problem=None, use_ipopt=False):
     """A point of the box that meets the equations to 1e-8, if a local solve finds one."""
-    start, problem = (
-        structure.aligned(structure.start(), box),
-        problem or structure.local_problem(box),
-    )
+    start = structure.aligned(structure.start(), box)
+    problem = problem or structure.local_problem(box)
     point = solve_locally(problem, structure.gauged(box), start, Deadline(60), use_ipopt, 100).point
     return point if structure.violation(point) < 1e-8 else None
 

@@ -54,7 +54,10 @@ def test_mixed_integer_cubics_against_a_scan(seed):
     p.minimize(cost(*unknowns))
     p.add(room(*unknowns) >= 0)
     x = np.linspace(-1, 2, 30_001)
-    scan = min(cost(x, k, b)[room(x, k, b) >= 0].min(initial=np.inf) for k, b in itertools.product(range(-1, 4), (0, 1)))
+    scan = min(
+        cost(x, k, b)[room(x, k, b) >= 0].min(initial=np.inf)
+        for k, b in itertools.product(range(-1, 4), (0, 1))
+    )
     result = optimal(p)
     assert result.bound <= scan
     assert result.objective == pytest.approx(scan, abs=3e-3)

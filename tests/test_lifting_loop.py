@@ -73,3 +73,8 @@ def test_a_lift_that_stops_gaining_says_so():
     result = gl.solve(p, method="lift", gap=0, time_limit=20)
     assert (result.status, result.stopped) == ("feasible", "stalled")
     assert -1.501 < result.bound <= -1
+
+
+def test_a_grid_too_large_for_one_matrix_is_refused():
+    with pytest.raises(gl.InputError, match="at most 160 monomials"):
+        gl.solve(gl.OTS(gl.read_case("pglib:case118_ieee")), method="lift")

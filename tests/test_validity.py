@@ -47,10 +47,8 @@ def box_around(structure, point, rng):
     )
     shares = rng.choice([0.0, 0.02, 0.4, 1.0], size=(2, len(values)))
     shares[:, structure.binaries] = rng.random(len(structure.binaries)) < 0.5
-    lower, upper = (
-        values - shares[0] * (values - root.lower),
-        values + shares[1] * (root.upper - values),
-    )
+    lower = values - shares[0] * (values - root.lower)
+    upper = values + shares[1] * (root.upper - values)
     return root.narrowed(np.arange(len(values)), lower, upper)
 
 

@@ -27,14 +27,10 @@ class RankOne:
 def fit_angles(circuit: Circuit, weights: Floats, differences: Floats) -> Floats:
     """The bus angles that fit the lines' differences best, in the weighted least squares."""
     (start, end), size, pulls = circuit.ends.T, circuit.buses, weights * differences
-    buses, ground = (
-        np.arange(size),
-        GROUNDING * (circuit.stiffness.mean() if circuit.lines else 1.0),
-    )
-    rows, columns = (
-        np.concatenate([start, end, start, end, buses]),
-        np.concatenate([start, end, end, start, buses]),
-    )
+    buses = np.arange(size)
+    ground = GROUNDING * (circuit.stiffness.mean() if circuit.lines else 1.0)
+    rows = np.concatenate([start, end, start, end, buses])
+    columns = np.concatenate([start, end, end, start, buses])
     entries = np.concatenate([weights, weights, -weights, -weights, np.full(size, ground)])
     laplacian = sparse.csc_array((entries, (rows, columns)), shape=(size, size))
     angles: Floats = splu(laplacian).solve(

@@ -133,10 +133,8 @@ class GridStructure(Structure):
 
     def loose_problem(self) -> Relaxation:
         """A line at β < 1 may pass its angle rows by 1 − β, and so shed them as it opens."""
-        limited, stated = (
-            angle_rows(self.flows, *self.circuit.angle_limits)[0],
-            self.local_problem(self.root),
-        )
+        limited = angle_rows(self.flows, *self.circuit.angle_limits)[0]
+        stated = self.local_problem(self.root)
         slack = limited.rows.body + (1 - self.flows.closed[limited.lines, None])
         rows = [each for each in stated.constraints if each.name != limited.rows.name]
         return Relaxation(
@@ -199,11 +197,9 @@ class GridStructure(Structure):
         )
 
     def relaxation(self, box: Box, lifted: Iterable[int] = ()) -> Relaxation:
-        model, closed, buses = (
-            self.model,
-            self.flows.closed,
-            np.array(sorted(lifted), dtype=np.int64),
-        )
+        model = self.model
+        closed = self.flows.closed
+        buses = np.array(sorted(lifted), dtype=np.int64)
         limits = line_limits(model, box)
         rows = [
             *model.bus_rows,

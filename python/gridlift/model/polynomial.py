@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridlift import _core
-from gridlift.arrays import Bools, Complexes, Floats, Ints
+from gridlift.arrays import Complexes, Floats, Ints
 from gridlift.errors import InputError
 from gridlift.model.space import COMMON, Box, Kind, Space
 
@@ -176,11 +176,6 @@ class Poly:
 
     def monomials(self) -> Ints:
         return self.terms()[1]
-
-    def varies(self) -> Bools:
-        """Which entries are not constant."""
-        owners, numbers, _ = self.terms()
-        return np.bincount(owners[numbers != 0], minlength=self.size).reshape(self.shape) > 0
 
     def at(self, point: Complexes) -> Complexes:
         """The values at a point, which has an entry for each variable."""

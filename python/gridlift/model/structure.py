@@ -171,7 +171,7 @@ class Structure:
         """The first level on a box, and the second order at some sites.
 
         Here that is the real basis that states the problem, with each inequality localized as far
-        as that basis reaches. A site is a variable, whose products with the basis join it.
+        as that basis reaches. A general problem has no sites.
         """
         space = self.space
         numbers = box.free(space.of_kind(Kind.REAL, Kind.BINARY, Kind.PART))

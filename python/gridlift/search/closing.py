@@ -59,9 +59,8 @@ class Closer:
         rate = -np.log(1 - min(share, 0.95)) / work if work else 0.0
         if step not in node.yields and work:
             known = self._first_yields[step]
-            self._first_yields[step] = max(
-                rate if known == np.inf else 0.7 * known + 0.3 * rate, FAINT
-            )
+            average = rate if known == np.inf else 0.7 * known + 0.3 * rate
+            self._first_yields[step] = max(average, FAINT)
         if after is None:
             return step, []
         widens = step == "tighten" and share < SLOW and self._can_widen(node, relaxed)
@@ -74,26 +73,20 @@ class Closer:
 
     def _share(self, node: Node, after: Node | None) -> float:
         """How much of the node's distance to the cutoff a step has closed."""
+        if after is None:
+            return 1.0
         room = min(self.ledger.cutoff - node.bound, scale_of(node.bound))
-        return (
-            1.0
-            if after is None
-            else (after.bound - node.bound) / room
-            if 0 < room < np.inf
-            else 0.0
-        )
+        return (after.bound - node.bound) / room if 0 < room < np.inf else 0.0
 
     def _can_widen(self, node: Node, relaxed: Relaxed) -> bool:
-        return FIRST_QUANTITIES << node.reach < len(
-            self.structure.loose_quantities(relaxed.moments, node.box)
-        )
+        loose = self.structure.loose_quantities(relaxed.moments, node.box)
+        return FIRST_QUANTITIES << node.reach < len(loose)
 
     def _lift(self, node: Node, relaxed: Relaxed) -> tuple[Node | None, float]:
         lifted = node.level.lifted
         sites = self.structure.sites(relaxed.moments, node.box).tolist()
-        fresh = [site for site in sites if site not in lifted | node.spent][
-            : max(NEW_SITES, len(lifted) // 2)
-        ]
+        fresh = [site for site in sites if site not in lifted | node.spent]
+        fresh = fresh[: max(NEW_SITES, len(lifted) // 2)]
         if not fresh:
             return node, 0.0
         level = self.evaluator.level(node.box, lifted.union(fresh))
@@ -152,10 +145,8 @@ class Closer:
         relaxed = self.evaluator.relax(node)
         after, work = self._tighten(node, relaxed)
         gain = self._share(node, after)
-        self._inner_work, self._inner_gain = (
-            self._inner_work + work,
-            0.8 * self._inner_gain + 0.2 * gain,
-        )
+        self._inner_work = self._inner_work + work
+        self._inner_gain = 0.8 * self._inner_gain + 0.2 * gain
         if after:
             after.tightens = gain > SLOW
         return [after] if after else []
@@ -174,10 +165,8 @@ class Closer:
             return None
         quantity = int(quantities[0])
         low, high = box.lower[quantity], box.upper[quantity]
-        value, margin = (
-            self.structure.value_of(quantity, relaxed.moments),
-            SPLIT_MARGIN * (high - low),
-        )
+        value = self.structure.value_of(quantity, relaxed.moments)
+        margin = SPLIT_MARGIN * (high - low)
         at = np.clip(np.nan_to_num(value), low + margin, high - margin)
         # In a smaller box, tightening may pay again.
         parent = replace(node, yields=node.yields | {"tighten": FAINT})

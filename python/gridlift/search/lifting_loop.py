@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlift.arrays import Complexes, Floats
+from gridlift.errors import InputError
 from gridlift.lifting import menu
 from gridlift.lifting.big_m import big_m_cuts
 from gridlift.lifting.lift import Lift
@@ -43,10 +44,20 @@ class Round:
     bound: float
 
 
+def _check_size(basis: int) -> None:
+    if basis > MAX_BASIS:
+        raise InputError(
+            f"method 'lift' takes a basis of at most {MAX_BASIS} monomials, and this problem needs "
+            f"{basis} or more: use method 'auto'"
+        )
+
+
 class LiftingLoop:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.structure = ledger, ledger.structure
+        _check_size(len(self.structure.space.of_kind(Kind.REAL, Kind.BINARY, Kind.PART)))
         self.points, self.lift = PointFinder(ledger), Lift(ledger.problem)
+        _check_size(len(self.lift.basis))
         self.rounds: list[Round] = []
         self.relaxed: Relaxed | None = None
         self._box = self.structure.root
@@ -61,8 +72,6 @@ class LiftingLoop:
     def run(self) -> None:
         ledger, lift = self.ledger, self.lift
         self.points.first()
-        if len(lift.basis) > MAX_BASIS:
-            return
         self._cap = ledger.cost
         self._add_bases(
             big_m_cuts(self.structure, self._cap, replace(ledger.request, solver="conic"))

@@ -196,10 +196,8 @@ class PointFinder:
     def _dive(self, first: Trial) -> Walk:
         """Solves with the binaries in [0, 1], fixes the fuzziest the cheaper way, and repeats."""
         structure, problem = self.structure, self.structure.loose_problem()
-        box, point = (
-            structure.implied(structure.root),
-            first.local.point if first.local else self._start,
-        )
+        box = structure.implied(structure.root)
+        point = first.local.point if first.local else self._start
         children = [box]
         while True:
             found: list[tuple[float, int, Box, Complexes]] = []

@@ -119,11 +119,8 @@ class Tree:
                 if (walk := self._walk) and self._points_are_due():
                     self._walk = None
                     return lambda: self._look_for_points(walk)
-                if (
-                    (root := self._root)
-                    and self.ledger.best
-                    and self.evaluator.work > self._root_due
-                ):
+                overdue = self.ledger.best and self.evaluator.work > self._root_due
+                if overdue and (root := self._root):
                     self._root_due = np.inf
                     return lambda: self._tighten_root(root)
                 if self._open:

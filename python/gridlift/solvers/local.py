@@ -72,12 +72,10 @@ def solve_locally(
         from gridlift.solvers.nlp import Nlp
 
         found = Nlp(smooth, x, soft=False, deadline=deadline).solve(_IPOPT)
-        converged, x, multipliers, steps = (
-            found.converged,
-            found.x,
-            found.multipliers,
-            found.iterations,
-        )
+        converged = found.converged
+        x = found.x
+        multipliers = found.multipliers
+        steps = found.iterations
         work *= _IPOPT_WORK
     else:
         status, x, multipliers, steps = smooth.solve(x, iterations, deadline)

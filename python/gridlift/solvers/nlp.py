@@ -48,10 +48,8 @@ class Nlp:
         self._cones = int((shapes == Shape.CONE).sum())
         self._owner = np.repeat(np.arange(self._cones), sizes[shapes == Shape.CONE])
         self._signs = np.where(np.diff(self._owner, prepend=-1) > 0, 1.0, -1.0)
-        self._linear, self._curvature = (
-            np.zeros(len(self._extra)),
-            2.0 * (self._kinds == Shape.SQUARE),
-        )
+        self._linear = np.zeros(len(self._extra))
+        self._curvature = 2.0 * (self._kinds == Shape.SQUARE)
 
         self._at: Floats | None = None
         values, (slopes, columns, starts) = smooth.evaluate(x)

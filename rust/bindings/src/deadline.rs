@@ -3,7 +3,6 @@
 use gridlift_solve::Stop;
 use pyo3::prelude::*;
 use std::cell::{Cell, RefCell};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
@@ -14,20 +13,14 @@ const POLL_SECONDS: f64 = 0.1;
 pub struct Deadline {
     start: Instant,
     seconds: f64,
-    cancelled: Arc<AtomicBool>,
+    cancelled: AtomicBool,
 }
 
 #[pymethods]
 impl Deadline {
     #[new]
     fn new(seconds: f64) -> Self {
-        Self { start: Instant::now(), seconds, cancelled: Arc::default() }
-    }
-
-    /// A deadline that ends with this one at the latest, and is cancelled with it.
-    fn within(&self, seconds: f64) -> Self {
-        let seconds = seconds.min(self.remaining());
-        Self { start: Instant::now(), seconds, cancelled: self.cancelled.clone() }
+        Self { start: Instant::now(), seconds, cancelled: AtomicBool::new(false) }
     }
 
     fn cancel(&self) {
