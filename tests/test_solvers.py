@@ -90,7 +90,7 @@ def test_a_spent_deadline_leaves_a_true_bound(solver):
 
 def smooth_problems():
     grid = gl.OTS(gl.read_case("example:5bus")).structure()
-    yield _core.Smooth(grid.loose_problem().assemble(grid.root)), grid.start()
+    yield _core.Smooth(grid.loose_problem(1.0).assemble(grid.root)), grid.start()
     p = gl.Problem()
     v, x = p.complex("v", 2, radius=1), p.real("x", (), -1, 1)
     p.minimize((v[0] ** 2 * v[1].conj()).imag * x**3)

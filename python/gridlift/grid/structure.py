@@ -131,11 +131,11 @@ class GridStructure(Structure):
         windows = [each.switched(self.flows.closed).named("angle window") for each in rows]
         return self._local.extended(windows)
 
-    def loose_problem(self) -> Relaxation:
-        """A line at β < 1 may pass its angle rows by 1 − β, and so shed them as it opens."""
+    def loose_problem(self, leeway: float) -> Relaxation:
+        """A line at β < 1 may pass its angle rows by leeway·(1 − β), and so shed them."""
         limited = angle_rows(self.flows, *self.circuit.angle_limits)[0]
         stated = self.local_problem(self.root)
-        slack = limited.rows.body + (1 - self.flows.closed[limited.lines, None])
+        slack = limited.rows.body + leeway * (1 - self.flows.closed[limited.lines, None])
         rows = [each for each in stated.constraints if each.name != limited.rows.name]
         return Relaxation(
             self.cost, self.squares, [*rows, nonnegative(slack, "loose angle")], stated.basis

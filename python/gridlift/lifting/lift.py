@@ -7,6 +7,7 @@ from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridlift._core import Deadline
 from gridlift.arrays import Ints
@@ -86,7 +87,7 @@ class Lift:
         _check_size(len(firsts))
         self._basis = self._settled = numbers[firsts]
 
-    def links(self) -> Ints:
+    def links(self) -> NDArray[np.int32]:
         """A row (i, j, k, l) for each X[i, j] == X[k, l], which ties a cell to the one before."""
         return self.space.table.links(self._basis).reshape(-1, 4)
 

@@ -101,8 +101,8 @@ class Structure:
     def _local(self) -> Relaxation:
         return Relaxation(self.cost, self.squares, self._stated, self.squares[:0])
 
-    def loose_problem(self) -> Relaxation:
-        """The same, made to be solved with binaries between 0 and 1."""
+    def loose_problem(self, leeway: float) -> Relaxation:
+        """The same for binaries in [0, 1]. `leeway` is how readily what they switch off gives way."""
         return self.local_problem(self.root)
 
     def references(self, box: Box) -> Ints:

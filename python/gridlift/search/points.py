@@ -7,14 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridlift.arrays import Complexes, Floats, Ints
+from gridlift.model.relaxation import Relaxation
 from gridlift.model.space import Box
 from gridlift.search.ledger import TIE, Ledger, scale_of
 from gridlift.solvers import LocalSolution, solve_locally
+from gridlift.solvers.local import NATIVE_ITERATIONS
 
 # A dive fixes binaries within this of 0 or 1 all at once.
 NEARLY_WHOLE = 0.02
 # A dive takes a few local solves for each binary, and gives nothing until its end.
 MOST_DIVE_WORK = 100.0
+# The leeway of the first dive's loose problem, and the range of the later ones'.
+FIRST_LEEWAY, LATER_LEEWAYS = 0.3, (0.5, 1.5)
+# A later dive frees these shares of the changed and of the unchanged binaries.
+FREED_SHARES = 0.1, 0.5
+# Changes that save more than this share of the cost are all alike worth replacing.
+NOTABLE_SAVING = 0.005
+EVERY = slice(None)
 # How many flips are tried as partners for each undone change.
 SWAP_PARTNERS = 6
 # A kick flips up to this many binaries.
@@ -55,22 +64,14 @@ class PointFinder:
         """A local solve on a box that fixes every binary. With `persist`, Ipopt backs it up."""
         structure, ledger = self.structure, self.ledger
         values, problem = box.lower[self.binaries], structure.local_problem(box)
-        whole = structure.gauged(structure.root.fixed(self.binaries, values))
-        start, before = structure.aligned(start, whole), ledger.cost
-        solvers = (True,) if ledger.options.solver == "ipopt" else (False, True)[: 1 + persist]
-        for use_ipopt in solvers:
-            limit = {"iterations": FIRST_ITERATIONS} if persist else {}
-            local = solve_locally(problem, whole, start, ledger.deadline, use_ipopt, **limit)
-            self.work += local.work
-            self._solve_work = self._solve_work or local.work
+        whole, before = structure.root.fixed(self.binaries, values), ledger.cost
+        for local in self._attempts(problem, whole, structure.aligned(start, whole), persist):
             cost = ledger.offer(local)
-            # Ipopt's factorizations cannot be interrupted, so it starts only if it should finish.
-            hopeless = local.seconds_by_ipopt > ledger.deadline.remaining
-            if (cost < np.inf and local.converged) or hopeless:
+            if cost < np.inf and local.converged:
                 break
         if cost < before - 0.1 * ledger.options.gap * scale_of(cost):
             self.work_at_last_gain = self.work
-        key = np.packbits(values > 0).tobytes()
+        key = _key(values)
         self._costs[key] = min(cost, self._costs.get(key, np.inf))
         return Trial(values, cost, local if cost < np.inf else None)
 
@@ -84,18 +85,45 @@ class PointFinder:
 
     def steps(self, first: Trial) -> Iterator[None]:
         """Goes on for as long as it is asked to."""
-        if self._solve_work * len(self.binaries) < MOST_DIVE_WORK:
-            yield from self._improve((yield from self._dive(first)))
-        yield from self._improve(first)
+        dives = self._solve_work * len(self.binaries) < MOST_DIVE_WORK
+        root = self.structure.root
+        start = (yield from self._dive(first, root, FIRST_LEEWAY)) if dives else first
+        yield from self._improve(start if start.local else first)
         while True:
-            best = self._best()
-            if self.suggestions and (best.local is None or self._random.random() < 0.7):
+            best, choice = self._best(), self._random.random()
+            if self.suggestions and (best.local is None or choice < 0.3):
                 trial = self._try(self.rounded(self.suggestions.pop()), best, np.inf)
                 yield
-                if trial.cost < best.cost or (trial.local and self._random.random() < 0.1):
-                    yield from self._improve(trial)
+            elif dives and choice < 0.9:
+                trial = yield from self._replace_a_change(best)
             else:
-                yield from self._improve((yield from self._kick(best)))
+                trial = yield from self._kick(best)
+            if trial.local and trial.cost >= best.cost:
+                # Flipping just where the two differ combines the best parts of both.
+                trial = yield from self._flip(trial, np.flatnonzero(trial.values != best.values))
+            if trial.cost < _below(best.cost):
+                yield from self._improve(trial)
+
+    def _replace_a_change(self, trial: Trial) -> Walk:
+        """Undoes one change for good, and dives among random other binaries for what makes up for
+        it. That finds the exchanges of one line for several that no flip or swap can."""
+        random, changed = self._random, trial.values != self.baseline
+        kept = random.random(len(changed)) > np.where(changed, *FREED_SHARES)
+        # Only a change that saves much can be replaced by ones that save more.
+        candidates = np.flatnonzero(changed)
+        without = np.array(
+            [self._costs.get(_key(_flipped(trial.values, k)), np.inf) for k in candidates]
+        )
+        savings = np.fmin(np.abs(without - trial.cost), NOTABLE_SAVING * scale_of(trial.cost))
+        undone = candidates[np.argsort(-savings * random.random(len(savings)))[:1]]
+        values = trial.values.copy()
+        values[undone], kept[undone] = self.baseline[undone], True
+        within = self.structure.root.fixed(self.binaries[kept], values[kept])
+        found = yield from self._dive(trial, within, random.uniform(*LATER_LEEWAYS))
+        if found.local is None:
+            return found
+        touched = np.flatnonzero(changed | (found.values != self.baseline))
+        return (yield from self._flip(found, np.setdiff1d(touched, undone)))
 
     def simplify(self) -> None:
         """Undoes each change from the baseline that saves nothing."""
@@ -131,7 +159,7 @@ class PointFinder:
     def _try(self, values: Floats, near: Trial, wanted: float) -> Trial:
         """Solves a setting from a nearby one, unless it is known to cost `wanted` or more."""
         self.work += LOOKUP_WORK
-        known = self._costs.get(np.packbits(values > 0).tobytes(), -np.inf)
+        known = self._costs.get(_key(values), -np.inf)
         box = self._box(values) if known < wanted else None
         if box is None:
             return Trial(values, np.inf, None)
@@ -152,9 +180,10 @@ class PointFinder:
                 return trial
             trial = swapped
 
-    def _flip(self, trial: Trial) -> Walk:
+    def _flip(self, trial: Trial, among: Ints | slice = EVERY) -> Walk:
         """Takes each flip that pays, in passes, until a whole pass brings none."""
-        untried, gained = np.ones(len(self.binaries), dtype=bool), False
+        untried, gained = np.zeros(len(self.binaries), dtype=bool), False
+        untried[among] = True
         while untried.any():
             order = self._ranked(trial)
             for k in order[untried[order]].tolist():
@@ -165,7 +194,7 @@ class PointFinder:
                     trial, gained = flipped, True
                     break
             if gained and not untried.any():
-                untried[:], gained = True, False
+                untried[among], gained = True, False
         return trial
 
     def _swap(self, trial: Trial) -> Walk:
@@ -193,36 +222,62 @@ class PointFinder:
             yield
         return trial
 
-    def _dive(self, first: Trial) -> Walk:
-        """Solves with the binaries in [0, 1], fixes the fuzziest the cheaper way, and repeats."""
-        structure, problem = self.structure, self.structure.loose_problem()
-        box = structure.implied(structure.root)
+    def _dive(self, first: Trial, within: Box, leeway: float) -> Walk:
+        """Solves with the binaries in [0, 1], fixes the whole ones, and the fuzziest the cheaper
+        way, and repeats."""
+        structure, problem = self.structure, self.structure.loose_problem(leeway)
         point = first.local.point if first.local else self._start
-        children = [box]
-        while True:
-            found: list[tuple[float, int, Box, Complexes]] = []
-            for child in filter(None, children):
-                local = solve_locally(
-                    problem,
-                    structure.gauged(child),
-                    structure.aligned(point, child),
-                    self.ledger.deadline,
-                )
-                self.work += local.work
+        boxes, persist = [structure.implied(within)], within is structure.root
+        while any(boxes):
+            found = []
+            for box in filter(None, boxes):
+                found.append((*self._loose_solve(problem, box, point, persist), box))
                 yield
-                if local.converged:
-                    found.append((problem.cost_at(local.point), len(found), child, local.point))
-            if found:
-                _, _, box, point = min(found)
-            values = point[self.binaries].real
-            fuzziness = np.minimum(values, 1 - values)
-            if not found or box is None or fuzziness.max() < NEARLY_WHOLE:
+            cost, best, box = min(found, key=lambda side: side[0])
+            if cost == np.inf:
                 break
+            point, values, persist = best, best[self.binaries].real, False
+            fuzziness = np.minimum(values, 1 - values)
+            whole = fuzziness <= NEARLY_WHOLE
+            if whole.all():
+                break
+            box = structure.implied(box.fixed(self.binaries[whole], values[whole].round())) or box
             fuzziest = self.binaries[np.argmax(fuzziness)]
-            children = [structure.implied(box.fixed(fuzziest, side)) for side in (0.0, 1.0)]
-        trial = self._try(self.rounded(values), first, np.inf)
+            boxes = [structure.implied(box.fixed(fuzziest, side)) for side in (0.0, 1.0)]
+        trial = self._try(self.rounded(point[self.binaries].real), first, np.inf)
         yield
         return trial
+
+    def _loose_solve(
+        self, problem: Relaxation, box: Box, start: Complexes, persist: bool
+    ) -> tuple[float, Complexes]:
+        """The cost, infinite if the solve fails, and the point."""
+        start = self.structure.aligned(start, box)
+        local = next(
+            (each for each in self._attempts(problem, box, start, persist) if each.converged), None
+        )
+        return (problem.cost_at(local.point), local.point) if local else (np.inf, start)
+
+    def _attempts(
+        self, problem: Relaxation, box: Box, start: Complexes, persist: bool
+    ) -> Iterator[LocalSolution]:
+        """The native solver's answer and then, with `persist`, Ipopt's."""
+        deadline, box = self.ledger.deadline, self.structure.gauged(box)
+        loose = len(box.free(self.binaries)) > 0
+        iterations = FIRST_ITERATIONS if persist else (1 + loose) * NATIVE_ITERATIONS
+        only_ipopt = self.ledger.options.solver == "ipopt"
+        for use_ipopt in (True,) if only_ipopt else (False, True)[: 1 + persist]:
+            local = solve_locally(problem, box, start, deadline, use_ipopt, iterations)
+            self.work += local.work
+            self._solve_work = self._solve_work or local.work
+            yield local
+            # Ipopt's factorizations cannot be interrupted, so it starts only if it should finish.
+            if local.seconds_by_ipopt > deadline.remaining:
+                return
+
+
+def _key(values: Floats) -> bytes:
+    return np.packbits(values > 0).tobytes()
 
 
 def _flipped(values: Floats, k: int) -> Floats:

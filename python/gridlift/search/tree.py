@@ -13,13 +13,15 @@ import numpy as np
 from gridlift.model.space import Box
 from gridlift.search.branching import Brancher
 from gridlift.search.closing import Closer
-from gridlift.search.ledger import Ledger
+from gridlift.search.ledger import Ledger, scale_of
 from gridlift.search.nodes import Evaluator, Level, Node
 from gridlift.search.points import PointFinder
 from gridlift.solvers.relaxed import FACTORING
 
 # Looking for points gets as much work as the proof while it finds some, and then this share.
 IDLE_POINT_SHARE = 0.15
+# It keeps the larger share if so much work has left so wide a gap, as points are then what counts.
+LONG_PROOF, WIDE_GAP = 20.0, 0.002
 # Tightening at the root of a search over binaries seldom pays, and gets this share of the work.
 ROOT_SHARE = 0.2
 # Solved relaxations are kept with their nodes only while fewer nodes than this are open.
@@ -133,7 +135,9 @@ class Tree:
     def _points_are_due(self) -> bool:
         points, proof = self.points, self.evaluator.work
         paying = self.ledger.best is None or points.work < 3 * points.work_at_last_gain
-        return points.work < (proof if paying else IDLE_POINT_SHARE * proof)
+        gap = (self.ledger.cost - self.ledger.bound) / scale_of(self.ledger.cost)
+        distant = proof > LONG_PROOF and gap > WIDE_GAP
+        return points.work < (proof if paying or distant else IDLE_POINT_SHARE * proof)
 
     def _look_for_points(self, walk: Iterator[None]) -> None:
         with self.evaluator.cores:

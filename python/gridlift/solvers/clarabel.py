@@ -12,16 +12,31 @@ from gridlift.model.relaxation import Relaxation
 from gridlift.solvers.interface import Request, Suggestion
 from gridlift.solvers.real_form import RealForm
 
-# Clarabel certifies best with unit rows and costs of about this size.
-LARGEST_COST = 100.0
+# Clarabel is sensitive to the size of the largest cost. Sparse relaxations fare best with the first
+# of these and dense ones with the second, and the other is tried if it breaks down.
+LARGEST_COSTS = (100.0, 1.0)
 
 
 def clarabel(relaxation: Relaxation, program: _core.Program, request: Request) -> Suggestion:
     form = RealForm(program, off_diagonal=np.sqrt(2.0))
+    usual, other = LARGEST_COSTS if relaxation.sparse else LARGEST_COSTS[::-1]
+    first = _solve(form, program, usual, request)
+    if first.status == "converged" or request.deadline.expired:
+        return first
+    bound = program.certify(first.multipliers)
+    if bound >= request.cutoff:
+        return first
+    second = _solve(form, program, other, request)
+    return second if program.certify(second.multipliers) > bound else first
+
+
+def _solve(
+    form: RealForm, program: _core.Program, largest_cost: float, request: Request
+) -> Suggestion:
     objective = program.objective()
     squares, constants = form.squares[:, 1:], form.squares[:, [0]].toarray().ravel()
     linear = objective[1:] + 2 * (squares.T @ constants)
-    scale = max(np.abs(linear).max(initial=0.0), 1.0) / LARGEST_COST
+    scale = max(np.abs(linear).max(initial=0.0), 1.0) / largest_cost
     # Clarabel reads any matrix as CSC, whatever its format.
     solver = library.DefaultSolver(
         sparse.csc_matrix(sparse.triu(2 / scale * (squares.T @ squares))),

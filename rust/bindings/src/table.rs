@@ -82,12 +82,12 @@ impl Table {
         to_ints(py, monomials(&numbers).into_iter().map(|m| table.charge(m)))
     }
 
-    /// The links, four numbers each.
-    fn links<'py>(&self, py: Python<'py>, basis: Ints) -> IntArray<'py> {
+    /// The links, four numbers each. Touching new memory is much of the time, hence 32 bits.
+    fn links<'py>(&self, py: Python<'py>, basis: Ints) -> Bound<'py, PyArray1<i32>> {
         let basis = monomials(&basis);
         let links = py.detach(|| {
             let mut flat = Vec::with_capacity(2 * basis.len() * basis.len());
-            basis::links(&self.read(), &basis).for_each(|link| flat.extend(link.map(i64::from)));
+            basis::links(&self.read(), &basis).for_each(|link| flat.extend(link.map(i32::from)));
             flat
         });
         links.into_pyarray(py)

@@ -168,7 +168,7 @@ impl<'a> Solver<'a> {
             && self.descent.layout.rank < view.order
             && depth * trace.max(1.0) > allowed.max(10.0 * self.merit.mu * self.barriers * price)
             && (depth > 10.0 * covered
-                || lasts && depth > 0.01 * covered && self.descent.damping < SETTLED_DAMPING)
+                || lasts && depth > (0.01 * covered).max(10.0 * self.descent.damping * price) && self.descent.damping < SETTLED_DAMPING)
     }
 
     fn add_column(&mut self, reading: &Reading) -> Option<()> {
