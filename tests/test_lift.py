@@ -1,6 +1,7 @@
 """`Lift`: the paper's examples matrix for matrix, links, basis expansion and bounds."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -162,3 +163,13 @@ def test_a_lift_beyond_the_limit_is_refused():
     p.real("x", 300, -1, 1)
     with pytest.raises(gl.InputError, match="limit is 10,000"):
         gl.Lift(p, order=3)
+
+
+def test_what_cannot_be_lifted_or_solved_is_refused_with_its_size():
+    p = gl.Problem()
+    x = p.real("x", 47, -1, 1)
+    with pytest.raises(gl.InputError, match="GiB"):
+        gl.Lift(p, order=2).solve("conic")
+    p.minimize(math.prod(x[:30]))
+    with pytest.raises(gl.InputError, match="degree 30 in 30 variables"):
+        gl.Lift(p)

@@ -10,3 +10,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.faults)
+
+
+class TooLargeError(InputError, MemoryError):
+    """A relaxation that cannot fit in memory. A search ends on it with what it has."""

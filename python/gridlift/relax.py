@@ -19,8 +19,8 @@ from gridlift.model.relaxation import Relaxation, Size
 from gridlift.model.space import Box
 from gridlift.search.ledger import Ledger
 from gridlift.search.options import Options
-from gridlift.search.points import PointFinder
 from gridlift.search.result import JSON_FORMAT
+from gridlift.search.trials import Trials
 from gridlift.solvers.relaxed import FACTORING, chosen_program, solve_program
 
 Numbers = str | Iterable[int]
@@ -54,7 +54,7 @@ def relax(
     started = time.perf_counter()
     with cancelled_by_signals(deadline):
         if solver in FACTORING:
-            PointFinder(ledger).first()
+            Trials(ledger).first()
         request = replace(ledger.request, solver=solver, start=ledger.point)
         relaxed = solve_program(relaxation, program, request)
     answer |= {

@@ -153,7 +153,7 @@ class Lift:
 
     def _expanded(self, basis: Ints, polynomials: list[Poly]) -> Ints:
         """The basis and the least that it needs to hold every monomial of these."""
-        added = self.space.table.expansion(basis, np.unique(concatenate(polynomials).monomials()))
+        added = self.space.expansion(basis, concatenate(polynomials).monomials())
         _check_size(len(basis) + len(added))
         return np.append(basis, added)
 

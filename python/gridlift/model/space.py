@@ -1,6 +1,8 @@
 """A problem's variables, and boxes of limits on them."""
 
+import math
 from bisect import bisect_right
+from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -9,6 +11,10 @@ from numpy.typing import ArrayLike
 
 from gridlift import _core
 from gridlift.arrays import Complexes, Floats, Ints
+from gridlift.errors import InputError
+
+# Basis expansion looks at every way to split a monomial in two, which doubles with each factor.
+MAX_FACTORS = 12
 
 COMMON = {value: place for place, value in enumerate((1.0, -1.0, 0.5, -0.5j))}
 """Constants that each space keeps ready, and their places."""
@@ -85,6 +91,18 @@ class Space:
         first, (name, shape) = self._firsts[array], self._arrays[array]
         place, part = divmod(variable - first, 3 if self.kinds[first] == Kind.COMPLEX else 1)
         return ("{}", "re({})", "im({})")[part].format(entry_name(name, shape, place))
+
+    def expansion(self, basis: Ints, wanted: Ints) -> Ints:
+        """The least that a basis must gain for its products to hold these monomials."""
+        wanted = np.unique(wanted)
+        for monomial in wanted[self.table.degrees(wanted) > MAX_FACTORS].tolist():
+            powers = Counter(self.table.factors(monomial)).values()
+            if math.prod(power + 1 for power in powers) > 2**MAX_FACTORS:
+                raise InputError(
+                    f"a term of degree {sum(powers)} in {len(powers)} variables has over "
+                    f"{2**MAX_FACTORS} divisors, too many to lift: split it by new variables"
+                )
+        return self.table.expansion(basis, wanted)
 
     def completed(self, point: Complexes) -> Complexes:
         """A point with the parts of each complex variable set from that variable."""

@@ -102,7 +102,7 @@ class Structure:
         return Relaxation(self.cost, self.squares, self._stated, self.squares[:0])
 
     def loose_problem(self, leeway: float) -> Relaxation:
-        """The same for binaries in [0, 1]. `leeway` is how readily what they switch off gives way."""
+        """The same for binaries in [0, 1]. `leeway` is how readily switched limits give way."""
         return self.local_problem(self.root)
 
     def references(self, box: Box) -> Ints:
@@ -182,8 +182,8 @@ class Structure:
         wanted = np.unique(concatenate([cost, squares, *(row.body for row in rows)]).monomials())
         degree = int(space.table.degrees(wanted).max(initial=0))
         rows += _localized(rows, linear, degree + degree % 2)
-        wanted = np.unique(concatenate([cost, squares, *map(entries, rows)]).monomials())
-        basis = np.append(linear.monomials(), space.table.expansion(linear.monomials(), wanted))
+        wanted = concatenate([cost, squares, *map(entries, rows)]).monomials()
+        basis = np.append(linear.monomials(), space.expansion(linear.monomials(), wanted))
         return Relaxation(cost, squares, rows, from_monomials(space, basis), sparse=False)
 
     def cheap_relaxation(self, box: Box) -> Relaxation | None:

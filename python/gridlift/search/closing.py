@@ -10,7 +10,7 @@ from gridlift.model.relaxation import Relaxation, step_work
 from gridlift.model.space import Box
 from gridlift.search.ledger import scale_of
 from gridlift.search.nodes import Evaluator, Node
-from gridlift.search.points import PointFinder
+from gridlift.search.trials import Trials
 from gridlift.solvers import Relaxed
 
 # A step has stalled if it closes less than the first share of the node's distance to the cutoff.
@@ -33,8 +33,8 @@ TRIAL_SHARE, PAYING_SHARE = 0.05, 0.7
 
 
 class Closer:
-    def __init__(self, evaluator: Evaluator, points: PointFinder, mapper: Mapper) -> None:
-        self.evaluator, self.points, self.mapper = evaluator, points, mapper
+    def __init__(self, evaluator: Evaluator, trials: Trials, mapper: Mapper) -> None:
+        self.evaluator, self.trials, self.mapper = evaluator, trials, mapper
         self.ledger, self.structure = evaluator.ledger, evaluator.structure
         self._first_yields = {"lift": np.inf, "tighten": np.inf}
         """What each step has lately brought for its work, when first tried at a node."""
@@ -47,7 +47,7 @@ class Closer:
         if relaxed is None:
             return "relax", [node] if self.evaluator.solved(node) else []
         start = self.structure.read_point(relaxed.moments, node.box)
-        self.points.solve(node.box, start, persist=self.ledger.best is None and not node.yields)
+        self.trials.solve(node.box, start, persist=self.ledger.best is None and not node.yields)
         if node.bound >= self.ledger.cutoff:
             return "local", [node]
         yields = self._first_yields | node.yields

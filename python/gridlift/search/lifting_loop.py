@@ -15,7 +15,7 @@ from gridlift.model.polynomial import variables
 from gridlift.model.relaxation import Size
 from gridlift.model.space import Kind
 from gridlift.search.ledger import Ledger, scale_of
-from gridlift.search.points import PointFinder
+from gridlift.search.trials import Trials
 from gridlift.solvers import Relaxed
 
 # A round is slow if it closes less than this share of the gap, and then the basis grows.
@@ -56,7 +56,7 @@ class LiftingLoop:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.structure = ledger, ledger.structure
         _check_size(len(self.structure.space.of_kind(Kind.REAL, Kind.BINARY, Kind.PART)))
-        self.points, self.lift = PointFinder(ledger), Lift(ledger.problem)
+        self.trials, self.lift = Trials(ledger), Lift(ledger.problem)
         _check_size(len(self.lift.basis))
         self.rounds: list[Round] = []
         self.relaxed: Relaxed | None = None
@@ -71,7 +71,7 @@ class LiftingLoop:
 
     def run(self) -> None:
         ledger, lift = self.ledger, self.lift
-        self.points.first()
+        self.trials.first()
         self._cap = ledger.cost
         self._add_bases(
             big_m_cuts(self.structure, self._cap, replace(ledger.request, solver="conic"))
@@ -107,8 +107,8 @@ class LiftingLoop:
         self.rounds.append(Round(action, len(lift.basis), cuts, ledger.constraints, relaxed.bound))
         if relaxed.bound < np.inf:
             point = self.point_of(relaxed)
-            values = self.points.rounded(point[self.structure.binaries].real)
-            self.points.solve(
+            values = self.trials.rounded(point[self.structure.binaries].real)
+            self.trials.solve(
                 self.structure.root.fixed(self.structure.binaries, values),
                 point,
                 persist=ledger.best is None,

@@ -16,6 +16,7 @@ from gridlift.search.closing import Closer
 from gridlift.search.ledger import Ledger, scale_of
 from gridlift.search.nodes import Evaluator, Level, Node
 from gridlift.search.points import PointFinder
+from gridlift.search.trials import Trials
 from gridlift.solvers.relaxed import FACTORING
 
 # Looking for points gets as much work as the proof while it finds some, and then this share.
@@ -33,9 +34,10 @@ WAKE_SECONDS = 0.05
 class Tree:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.structure = ledger, ledger.structure
-        self.evaluator, self.points = Evaluator(ledger), PointFinder(ledger)
+        self.evaluator, self.trials = Evaluator(ledger), Trials(ledger)
+        self.points = PointFinder(self.trials)
         self.brancher = Brancher(self.evaluator)
-        self.closer = Closer(self.evaluator, self.points, self._map)
+        self.closer = Closer(self.evaluator, self.trials, self._map)
         self._open: list[tuple[float, int, Node]] = []
         self._busy: dict[Node, float] = {}
         self._order = itertools.count()
@@ -50,7 +52,7 @@ class Tree:
 
     def run(self) -> None:
         """Until bound and point meet, time is up, or nothing is left to try."""
-        first, box = self.points.first(), self.structure.implied(self.structure.root)
+        first, box = self.trials.first(), self.structure.implied(self.structure.root)
         if len(self.structure.binaries):
             self._walk = self.points.steps(first)
         self._solve_root(box)
@@ -133,7 +135,7 @@ class Tree:
         return None
 
     def _points_are_due(self) -> bool:
-        points, proof = self.points, self.evaluator.work
+        points, proof = self.trials, self.evaluator.work
         paying = self.ledger.best is None or points.work < 3 * points.work_at_last_gain
         gap = (self.ledger.cost - self.ledger.bound) / scale_of(self.ledger.cost)
         distant = proof > LONG_PROOF and gap > WIDE_GAP

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -12,11 +13,13 @@ import numpy as np
 
 from gridlift import _core
 from gridlift.arrays import Complexes, Floats, Ints
+from gridlift.errors import TooLargeError
 from gridlift.model.constraints import Shape
 from gridlift.model.polynomial import Poly
 from gridlift.model.relaxation import Relaxation, block_work, step_work
 from gridlift.model.space import Box
 from gridlift.solvers.interface import Request, Suggestion
+from gridlift.solvers.native import FIRST_DENSE_RANK
 
 Solver = Callable[[Relaxation, _core.Program, Request], Suggestion]
 # Imported on first use, since SciPy, Clarabel and Ipopt take longer to load than a small solve.
@@ -28,6 +31,11 @@ LOW_RANK_WORK = 5e-6
 HOPELESS_WORK = 20.0
 # Up to this many basis entries the conic solver wins, and it is not worth finding out.
 SMALL_BASIS = 400
+# For each cell of a dense corner: its triangle's values, indices and slots, and its factor.
+BYTES_PER_ENTRY = 24
+MEMORY = (
+    os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else np.inf
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +113,25 @@ def _favours_low_rank(whole: _core.Program) -> bool:
     return work > (HOPELESS_WORK if awkward else LOW_RANK_WORK * whole.nonzeros)
 
 
+def _check_memory(relaxation: Relaxation, program: _core.Program, request: Request) -> None:
+    """Refuses dense corners of the Newton matrix that would have the system kill the process."""
+    shapes, sizes = program.cones()
+    widths = sizes[shapes >= Shape.BLOCK].astype(float)
+    if request.solver in FACTORING:
+        widths = np.array([0.0 if relaxation.sparse else program.gram_order]) * (
+            request.rank or FIRST_DENSE_RANK
+        )
+    needed = BYTES_PER_ENTRY * float(widths @ widths)
+    if needed > MEMORY:
+        raise TooLargeError(
+            f"solving this relaxation by {request.solver} needs about {needed / 2**30:,.0f} GiB, "
+            f"and the machine has {MEMORY / 2**30:,.0f}"
+        )
+
+
 def solve_program(relaxation: Relaxation, program: _core.Program, request: Request) -> Relaxed:
     started = time.perf_counter()
+    _check_memory(relaxation, program, request)
     # With no unknown left, only constant rows remain, which no outside solver accepts.
     found = solver_named(request.solver if program.columns > 1 else "conic")(
         relaxation, program, request

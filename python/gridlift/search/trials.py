@@ -1,0 +1,130 @@
+"""Local solves at settings of the binaries, each offered to the ledger and remembered."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridlift.arrays import Complexes, Floats
+from gridlift.model.relaxation import Relaxation
+from gridlift.model.space import Box
+from gridlift.search.ledger import Ledger, scale_of
+from gridlift.solvers import LocalSolution, solve_locally
+from gridlift.solvers.local import NATIVE_ITERATIONS
+
+# The first solve has no near start, and everything else starts from it.
+FIRST_ITERATIONS = 300
+# What looking up a known or forbidden setting counts as, so that the search cannot spin on those.
+LOOKUP_WORK = 2e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A setting of the binaries, and its cost: infinite if no feasible point was found."""
+
+    values: Floats
+    cost: float
+    local: LocalSolution | None
+
+
+class Trials:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.structure = ledger, ledger.structure
+        self.binaries = self.structure.binaries
+        baseline = self.structure.baseline
+        self.baseline = np.zeros(len(self.binaries)) if baseline is None else baseline
+        self.start = self.structure.start()
+        self.work = self.work_at_last_gain = 0.0
+        self.solve_work = 0.0
+        """What the first solve took."""
+        self._costs: dict[bytes, float] = {}
+
+    def first(self) -> Trial:
+        box = self._box(self.baseline)
+        if box is None:
+            return Trial(self.baseline, np.inf, None)
+        return self.solve(box, self.start, persist=True)
+
+    def best(self) -> Trial:
+        best = self.ledger.best
+        if best is None:
+            return Trial(self.baseline, np.inf, None)
+        return Trial(best.local.point[self.binaries].real, best.cost, best.local)
+
+    def solve(self, box: Box, start: Complexes, persist: bool = False) -> Trial:
+        """A local solve on a box that fixes every binary. With `persist`, Ipopt backs it up."""
+        structure, ledger = self.structure, self.ledger
+        values, problem = box.lower[self.binaries], structure.local_problem(box)
+        whole, before = structure.root.fixed(self.binaries, values), ledger.cost
+        for local in self._attempts(problem, whole, structure.aligned(start, whole), persist):
+            cost = ledger.offer(local)
+            if cost < np.inf and local.converged:
+                break
+        if cost < before - 0.1 * ledger.options.gap * scale_of(cost):
+            self.work_at_last_gain = self.work
+        key = _key(values)
+        self._costs[key] = min(cost, self._costs.get(key, np.inf))
+        return Trial(values, cost, local if cost < np.inf else None)
+
+    def attempt(self, values: Floats, near: Trial, wanted: float) -> Trial:
+        """Solves a setting from a nearby one, unless it is known to cost `wanted` or more."""
+        self.work += LOOKUP_WORK
+        known = self._costs.get(_key(values), -np.inf)
+        box = self._box(values) if known < wanted else None
+        if box is None:
+            return Trial(values, np.inf, None)
+        return self.solve(box, near.local.point if near.local else self.start)
+
+    def solve_loosely(
+        self, problem: Relaxation, box: Box, start: Complexes, persist: bool
+    ) -> tuple[float, Complexes]:
+        """The cost, infinite if the solve fails, and the point."""
+        start = self.structure.aligned(start, box)
+        local = next(
+            (each for each in self._attempts(problem, box, start, persist) if each.converged), None
+        )
+        return (problem.cost_at(local.point), local.point) if local else (np.inf, start)
+
+    def rounded(self, relaxed: Floats) -> Floats:
+        """The nearest allowed setting that changing the baseline, surest binary first, leads to."""
+        distance = np.abs(np.nan_to_num(relaxed) - self.baseline)
+        values = np.where(distance > 0.5, 1 - self.baseline, self.baseline)
+        if self._box(values) is not None:
+            return values
+        values = self.baseline
+        for k in np.argsort(-distance, kind="stable")[: (distance > 0.5).sum()].tolist():
+            values = flipped(values, k) if self._box(flipped(values, k)) else values
+        return values
+
+    def known_cost(self, values: Floats) -> float:
+        return self._costs.get(_key(values), np.inf)
+
+    def _box(self, values: Floats) -> Box | None:
+        return self.structure.implied(self.structure.root.fixed(self.binaries, values))
+
+    def _attempts(
+        self, problem: Relaxation, box: Box, start: Complexes, persist: bool
+    ) -> Iterator[LocalSolution]:
+        """The native solver's answer and then, with `persist`, Ipopt's."""
+        deadline, box = self.ledger.deadline, self.structure.gauged(box)
+        loose = len(box.free(self.binaries)) > 0
+        iterations = FIRST_ITERATIONS if persist else (1 + loose) * NATIVE_ITERATIONS
+        only_ipopt = self.ledger.options.solver == "ipopt"
+        for use_ipopt in (True,) if only_ipopt else (False, True)[: 1 + persist]:
+            local = solve_locally(problem, box, start, deadline, use_ipopt, iterations)
+            self.work += local.work
+            self.solve_work = self.solve_work or local.work
+            yield local
+            # Ipopt's factorizations cannot be interrupted, so it starts only if it should finish.
+            if local.seconds_by_ipopt > deadline.remaining:
+                return
+
+
+def _key(values: Floats) -> bytes:
+    return np.packbits(values > 0).tobytes()
+
+
+def flipped(values: Floats, k: int) -> Floats:
+    flipped = values.copy()
+    flipped[k] = 1 - flipped[k]
+    return flipped
