@@ -22,9 +22,12 @@ fn monomials(c: &mut Criterion) {
     let mut linear = variables(&mut table, 47, Kind::Real, 1);
     linear.insert(0, ONE);
     let quadratic = basis::tuple_matrix(&mut table, &linear);
-    let cubic: Vec<_> = quadratic.iter().zip(linear.iter().cycle()).map(|(&a, &b)| table.product(a, b)).collect();
+    let cubic: Vec<_> =
+        quadratic.iter().zip(linear.iter().cycle()).map(|(&a, &b)| table.product(a, b)).collect();
     c.bench_function("links", |b| b.iter(|| basis::links(&table, &quadratic).count()));
-    c.bench_function("expansion", |b| b.iter(|| cover::expansion(&mut table.clone(), &linear, &cubic)));
+    c.bench_function("expansion", |b| {
+        b.iter(|| cover::expansion(&mut table.clone(), &linear, &cubic))
+    });
 }
 
 /// Unit phasors on a square grid, with a turn on each edge that no set of phases can satisfy.
@@ -51,9 +54,12 @@ fn solvers(c: &mut Criterion) {
     let (relaxation, cost) = frustrated_grid(&mut table);
     let domain = Domain { lower: vec![1.0; 3 * SIDE * SIDE], upper: vec![1.0; 3 * SIDE * SIDE] };
     let assemble = |view| relaxation.assemble(&table, &cost, domain.clone(), view);
-    let (cliques, whole) = (assemble(View::Cliques), Factored::new(Arc::new(assemble(View::Whole)), 1.0));
+    let (cliques, whole) =
+        (assemble(View::Cliques), Factored::new(Arc::new(assemble(View::Whole)), 1.0));
     let (tolerance, cutoff) = (1e-6, f64::INFINITY);
-    let by_conic = || conic::solve(&cliques, conic::Settings { tolerance, cutoff, cutoff_share: 0.0 }, &|| false);
+    let by_conic = || {
+        conic::solve(&cliques, conic::Settings { tolerance, cutoff, cutoff_share: 0.0 }, &|| false)
+    };
     let settings = lowrank::Settings { rank: 3, grow: true, tolerance, cutoff, seed: 0 };
     let multipliers = by_conic().expect("it fits in memory").multipliers;
     c.bench_function("assembly", |b| b.iter(|| assemble(View::Cliques)));
