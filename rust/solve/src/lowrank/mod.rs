@@ -164,11 +164,13 @@ impl<'a> Solver<'a> {
             |&(i, j, weight): &Edge| weight * (vector[i as usize] - vector[j as usize]).norm_sqr();
         let covered = self.descent.damping * price * (1.0 + metric.iter().map(strain).sum::<f64>());
         let lasts = depth > LASTING * std::mem::replace(&mut self.last_depth, depth);
+        let Descent { damping, layout, .. } = &self.descent;
+        let uncovered = depth > 10.0 * covered;
+        let notable = depth > (0.01 * covered).max(10.0 * damping * price);
         self.settings.grow
-            && self.descent.layout.rank < view.order
+            && layout.rank < view.order
             && depth * trace.max(1.0) > allowed.max(10.0 * self.merit.mu * self.barriers * price)
-            && (depth > 10.0 * covered
-                || lasts && depth > (0.01 * covered).max(10.0 * self.descent.damping * price) && self.descent.damping < SETTLED_DAMPING)
+            && (uncovered || (lasts && notable && *damping < SETTLED_DAMPING))
     }
 
     fn add_column(&mut self, reading: &Reading) -> Option<()> {
