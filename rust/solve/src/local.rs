@@ -32,6 +32,8 @@ const STEEPEST_ROW: f64 = 10.0;
 /// A start far from the boundary is what keeps the slacks from jamming on congested grids.
 const FIRST_MARGIN: f64 = 0.1;
 const FIRST_MU: f64 = 1.0;
+/// Slacks that jam this close to feasibility are moved back inside by as much, and go on from there.
+const NEARLY_FEASIBLE: f64 = 1e-3;
 
 pub struct Local {
     pub status: Status,
@@ -77,6 +79,11 @@ pub fn solve(
         if stop() {
             break Status::Stopped;
         }
+        if short_steps == JAMMED_STEPS && violation < NEARLY_FEASIBLE {
+            solver.start_inside(NEARLY_FEASIBLE, NEARLY_FEASIBLE * NEARLY_FEASIBLE.sqrt());
+            short_steps = 0;
+            continue;
+        }
         if iterations == most_iterations || short_steps == JAMMED_STEPS || !violation.is_finite() {
             break Status::Stalled;
         }
@@ -118,25 +125,25 @@ impl<'a> Solver<'a> {
         let (at, rhs, step) = (Direction { x: start, ..zero.clone() }, zero.clone(), zero);
         let mut solver =
             Self { smooth, newton, order, row_scales, cost_scale, at, rhs, step, damping: 0.0 };
-        solver.start_inside();
+        solver.start_inside(FIRST_MARGIN, FIRST_MU);
         Some(solver)
     }
 
     /// Moves the slacks well into their cones, and puts the multipliers on the central path.
-    fn start_inside(&mut self) {
+    fn start_inside(&mut self, margin: f64, mu: f64) {
         let (cones, at) = (&mut self.newton.cones, &mut self.at);
         for k in cones.conic() {
             at.s[k] = self.smooth.values[cones.rows[k]] * self.row_scales[k];
         }
-        let margin = FIRST_MARGIN;
         at.s[cones.proper[0].0.clone()].iter_mut().for_each(|s| *s = s.max(margin));
         for (rows, _) in &cones.proper[1..] {
             let tail = &at.s[rows.start + 1..rows.end];
             at.s[rows.start] = at.s[rows.start].max(dot(tail, tail).sqrt() + margin);
         }
+        at.z[cones.conic()].fill(0.0);
         cones.add_identity(1.0, &mut at.z);
         cones.scale((&at.s, &at.z));
-        cones.target((&at.s, &at.z), FIRST_MU, None, &mut self.rhs.z);
+        cones.target((&at.s, &at.z), mu, None, &mut self.rhs.z);
         add_scaled(1.0, &self.rhs.z, &mut at.z);
     }
 
