@@ -24,8 +24,8 @@ SLOW_ROUND = 0.1
 PATIENCE, IDLE_ROUND = 8, 0.01
 # Tightening is repeated at once only if it left less than this share of the gap.
 TIGHTENING_PAYS = 0.7
-# A binary within this of 0 or 1 is whole.
-WHOLE = 1e-3
+# A binary within this of 0 or 1 is whole. Within that, tightening comes before doubling the basis.
+WHOLE, NEARLY_WHOLE = 1e-3, 0.05
 # Early rounds only have to show which cuts are violated, and are solved to this share of the gap.
 LOOSE_SHARE = 0.01
 # Beyond this, one dense solve takes minutes. `method="auto"` is the way to larger problems.
@@ -150,7 +150,7 @@ class LiftingLoop:
         """Once the menu has little left: lift by a binary, tighten, or lift by variables."""
         ledger, binaries = self.ledger, self.structure.binaries
         fresh = np.where(np.isin(binaries, self._lifted), -1.0, fuzziness)
-        if fresh.max(initial=0.0) > WHOLE:
+        if fresh.max(initial=0.0) > NEARLY_WHOLE:
             return self._multiply_basis(int(binaries[np.argmax(fresh)]))
         gap = ledger.cost - ledger.bound
         pays, self._gap_at_tightening = gap < TIGHTENING_PAYS * self._gap_at_tightening, np.inf
