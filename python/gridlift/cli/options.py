@@ -30,35 +30,27 @@ class Solver(StrEnum):
     CLARABEL = "clarabel"
 
 
-def _of_problem(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The problem")
-
-
-def _of_solving(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Solving")
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar)
 
 
 File = Annotated[str, typer.Argument(help="A .m or .mat case, example:NAME or pglib:NAME.")]
-Kind = Annotated[ProblemKind, _of_problem("Switch lines, or keep the file's topology.")]
-Limit = Annotated[
-    FlowLimit | None, _of_problem("What a rating limits. By default, the source's own.")
-]
+Kind = Annotated[ProblemKind, _option("Switch lines, or keep the file's topology.")]
+Limit = Annotated[FlowLimit | None, _option("What a rating limits. By default, the source's own.")]
 Switchable = Annotated[
-    str, _of_problem("Branch rows that may change state, such as 1,4,7-9.", metavar="ROWS")
+    str, _option("Branch rows that may change state, such as 1,4,7-9.", metavar="ROWS")
 ]
-MaxOpen = Annotated[int | None, _of_problem("The most lines that may be opened.", metavar="K")]
-SwitchCost = Annotated[float, _of_problem("The cost of each line that changes state.", metavar="C")]
-AllowIslands = Annotated[bool, _of_problem("Let the grid fall apart.", "--allow-islands")]
+MaxOpen = Annotated[int | None, _option("The most lines that may be opened.", metavar="K")]
+SwitchCost = Annotated[float, _option("The cost of each line that changes state.", metavar="C")]
+AllowIslands = Annotated[bool, typer.Option("--allow-islands", help="Let the grid fall apart.")]
 
-Gap = Annotated[float, _of_solving("Stop at this relative gap.", "G")]
-TimeLimit = Annotated[float, _of_solving("Seconds, for everything.", "S")]
-Methods = Annotated[
-    Method, _of_solving("lift raises one matrix until it is tight, and never splits.")
-]
-Solvers = Annotated[Solver, _of_solving("Who solves the relaxations.")]
-Rank = Annotated[int | None, _of_solving("A fixed rank for the low-rank solvers.", "R")]
-Threads = Annotated[int | None, _of_solving("By default, all cores.", "N")]
-Seed = Annotated[int, _of_solving("For the random choices.", "N")]
+Gap = Annotated[float, _option("Stop at this relative gap.", "G")]
+TimeLimit = Annotated[float, _option("Seconds, for everything.", "S")]
+Methods = Annotated[Method, _option("lift raises one matrix until it is tight, and never splits.")]
+Solvers = Annotated[Solver, _option("Who solves the relaxations.")]
+Rank = Annotated[int | None, _option("A fixed rank for the low-rank solvers.", "R")]
+Threads = Annotated[int | None, _option("By default, all cores.", "N")]
+Seed = Annotated[int, _option("For the random choices.", "N")]
 
 Output = Annotated[
     Path | None, typer.Option(help="Write the solved case (.m, .mat) or .json.", metavar="FILE")
