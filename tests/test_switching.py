@@ -5,6 +5,8 @@ import pytest
 from random_grids import enumerated_costs, is_connected, random_grid, random_options, topologies
 
 import gridlift as gl
+from gridlift.search.closing import Closer
+from gridlift.search.tree import Tree
 from gridlift.solvers import native
 from gridlift.solvers.interface import Suggestion
 
@@ -202,3 +204,19 @@ def test_progress_reaches_a_callback_and_nothing_is_printed(capfd):
 def test_bad_options_are_all_named(problem, options, cause):
     with pytest.raises(gl.InputError, match=cause):
         gl.solve(gl.OTS(gl.read_case("example:5bus"), **problem), **options)
+
+
+@pytest.mark.parametrize(("module", "share"), [("tree", "ROOT_SHARE"), ("closing", "TRIAL_SHARE")])
+def test_tightening_above_the_leaves_keeps_the_optimum(monkeypatch, module, share):
+    """Small searches end before it is due, so here it gets work early. With no search for points,
+    only the tree can reach the optimum."""
+    monkeypatch.setattr(f"gridlift.search.{module}.{share}", 20.0)
+    monkeypatch.setattr("gridlift.search.closing.NEARLY_WHOLE", np.inf)
+    monkeypatch.setattr(Tree, "_points_are_due", lambda _: False)
+    owner, name = (Tree, "_tighten_root") if module == "tree" else (Closer, "tighten_inner")
+    step, calls = getattr(owner, name), []
+    monkeypatch.setattr(owner, name, lambda *arguments: calls.append(1) or step(*arguments))
+    result = gl.solve(gl.OTS(gl.read_case("example:5bus")), threads=1, time_limit=20)
+    assert calls
+    assert (result.status, result.opened) == ("optimal", [5])
+    assert result.bound < 15174.04

@@ -170,3 +170,14 @@ def test_each_row_is_within_its_stated_error_of_the_exact_row():
             Fraction(value) * u**degree for value, degree in zip(row, degrees, strict=True)
         )
         assert abs(stored - (a * u + b) * (w + c) * (u / 7 + b)) <= program.errors()[0] < 1e-6
+
+
+def test_the_cheap_relaxation_holds_on_any_box(case, monkeypatch):
+    monkeypatch.setattr("gridlift.grid.structure.CHEAP_BOUND_FROM", 0)
+    _, structure, points, rng = case
+    for point in points:
+        box = box_around(structure, point, rng).fixed(
+            structure.binaries, point[structure.binaries].real
+        )
+        program = structure.cheap_relaxation(box).assemble(box)
+        assert least_margin(program, program.moments_at(point)) > -NOISE

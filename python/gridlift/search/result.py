@@ -24,7 +24,7 @@ class Progress:
     objective: float | None
     bound: float | None
     constraints: int | None
-    """Rows and cones of the last relaxation."""
+    """Rows and cones of the last root, leaf or lift that was solved."""
 
 
 @dataclass(frozen=True, eq=False)
