@@ -1,5 +1,7 @@
 """Our version of the two tables in Chevalier's paper, beside the figures printed there."""
 
+from dataclasses import replace
+
 from record import run, table
 
 import gridlift as gl
@@ -8,6 +10,7 @@ from gridlift.jobs.solve import ledger_for
 from gridlift.lifting import menu
 from gridlift.search.bounds.lifting_loop import LiftingLoop
 from gridlift.search.options import Options
+from gridlift.solvers.relaxed import Request, solve_program
 
 PAPER_LIFTS = [
     (5958.2, 141),
@@ -31,33 +34,55 @@ PAPER_RANKS = {
 FEASIBLE = 1e-5
 
 
-def problem():
-    return gl.OTS(gl.read_case("example:3bus"), flow_limit="current")
+def problem(rating=40):
+    net = gl.read_case("example:3bus").replace(branch={"rate_a": [9000, rating, 9000]})
+    return gl.OTS(net, flow_limit="current")
+
+
+def first_bounds():
+    """On the smallest basis and on the paper's, without and with the big-M cuts."""
+    found = []
+    for whole in (False, True):
+        loop = LiftingLoop(
+            ledger_for(problem(), Options(solver="conic"), Deadline(600)), whole=whole
+        )
+        plain = loop.lift.solve("conic").bound
+        loop.trials.first()
+        loop.add_big_m_cuts()
+        found.append([len(loop.lift.basis), plain, loop.lift.solve("conic").bound])
+    # Big-M limits are tighter under the optimum's cost than under the unswitched one.
+    loop = LiftingLoop(ledger_for(problem(), Options(solver="conic"), Deadline(600)), whole=True)
+    loop.trials.solve(loop.rules.root.fixed(loop.rules.binaries, [1, 1, 0]), loop.trials.start)
+    loop.add_big_m_cuts()
+    return found, loop.lift.solve("conic").bound
 
 
 def tables(_):
-    loop = LiftingLoop(ledger_for(problem(), Options(solver="conic"), Deadline(600)))
+    loop = LiftingLoop(ledger_for(problem(), Options(solver="conic"), Deadline(600)), whole=True)
     loop.run()
     lift = loop.lift
     whole, before = lift.solve("conic"), sum(cut.count for cut in lift.cuts)
     lift.cuts = menu.active_cuts(lift, whole)
-    ranks = []
+    relaxation, ranks = lift.relaxation(), []
+    program = relaxation.assemble(lift.box, whole=True)
     for rank in [*range(1, 13), 16, 20]:
-        relaxed = lift.solve("lowrank", rank)
-        violation = relaxed.suggestion.violation
-        status = relaxed.status if violation < FEASIBLE else f"rows fail by {violation:.0e}"
-        ranks.append([rank, relaxed.primal, status, relaxed.min_eigenvalue, relaxed.bound])
+        request = Request("lowrank", rank, guide=replace(lift.guide, metric=None))
+        own, final = solve_program(relaxation, program, request), lift.solve("lowrank", rank)
+        violation = own.suggestion.violation
+        status = own.status if violation < FEASIBLE else f"rows fail by {violation:.0e}"
+        ranks.append([rank, own.primal, status, own.min_eigenvalue, own.bound, final.bound])
     return {
         "lifts": [[each.action, each.basis, each.constraints, each.bound] for each in loop.rounds],
         "cuts": [before, sum(cut.count for cut in lift.cuts)],
         "bounds": [whole.bound, lift.solve("conic").bound],
         "ranks": ranks,
+        "first": first_bounds(),
     }
 
 
-def by_solver(solver):
+def by_solver(solver, rating=40, **options):
     def job(_):
-        result = gl.solve(problem(), method="lift", solver=solver, threads=1)
+        result = gl.solve(problem(rating), method="lift", solver=solver, threads=1, **options)
         return {
             name: getattr(result, name)
             for name in ("status", "objective", "bound", "opened", "seconds")
@@ -75,16 +100,26 @@ def report(row):
     (before, after), (whole, pruned) = row["cuts"], row["bounds"]
     print(f"\nPruning drops {before - after} of {before} cuts ({1 - after / before:.0%}).")
     print(f"The bound is {whole:.3f} before and {pruned:.3f} after.")
+    firsts, best = row["first"]
+    table(
+        "The first bound",
+        ["basis", "no cuts", "big-M cuts"],
+        ([n, f"{a:.1f}", f"{b:.1f}"] for n, a, b in firsts),
+    )
+    print(f"\nWith big-M limits under the optimum's cost it is {best:.1f}.")
     lines = []
-    for rank, cost, status, least, bound in row["ranks"]:
+    for rank, cost, status, least, bound, final in row["ranks"]:
         theirs = PAPER_RANKS.get(rank, ("", "infeasible" if rank < 7 else "", ""))
-        lines.append([rank, f"{cost:.1f}", status, f"{least:.2g}", f"{bound:.6g}", *theirs])
+        lines.append(
+            [rank, f"{cost:.1f}", status, f"{least:.2g}", f"{bound:.6g}", f"{final:.6g}", *theirs]
+        )
     header = [
         "rank",
         "cost",
         "status",
         "λ_min",
-        "bound",
+        "own bound",
+        "after recovery",
         "paper: cost",
         "paper: status",
         "paper: λ_min",
@@ -94,6 +129,12 @@ def report(row):
 
 if __name__ == "__main__":
     solvers = {name: by_solver(name) for name in ("conic", "lowrank", "clarabel", "ipopt")}
+    solvers |= {
+        f"rank {rank}, seed {seed}": by_solver("lowrank", rank=rank, seed=seed)
+        for rank in (10, 8)
+        for seed in range(5)
+    }
+    solvers |= {f"lowrank at {mva} MVA": by_solver("lowrank", mva) for mva in (37, 43, 47, 50, 60)}
     results = run({"tables": tables} | solvers, __doc__)
     if "tables" in results:
         report(results.pop("tables"))

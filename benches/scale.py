@@ -26,6 +26,8 @@ TARGETS = {
 # These are also run at the default gap and time limit.
 DEFAULTS = [name for name, (_, seconds) in TARGETS.items() if seconds <= 1200]
 SMALL = 3400
+# These sizes get a minute to reach that gap.
+MIDDLE, MINUTE_GAP = range(300, 3001), 0.001
 CURVE = ("case118_ieee", "case300_ieee", "case793_goc", "case1354_pegase", "case2869_pegase")
 SOLVERS = ("lowrank", "conic", "clarabel")
 
@@ -49,10 +51,20 @@ def curve(name, solver, _):
     return {"seconds": answer["solve_seconds"], "bound": answer["bound"]}
 
 
-def line_lifts(name, _):
+def line_lifts(name, solver, solve, arguments):
     started = time.perf_counter()
-    answer = relax(gl.OTS(gl.read_case(f"pglib:{name}")), Options(), lift_lines="all", solve=False)
+    options = Options(
+        solver=solver, threads=arguments.threads, time_limit=arguments.time_limit or 600
+    )
+    answer = relax(gl.OTS(gl.read_case(f"pglib:{name}")), options, lift_lines="all", solve=solve)
     return answer | {"seconds": time.perf_counter() - started}
+
+
+def by_threads(_):
+    problem = gl.OPF(gl.read_case("pglib:case9241_pegase"))
+    answers = [relax(problem, Options(threads=threads)) for threads in (1, 2)]
+    assert answers[0]["bound"] == answers[1]["bound"]
+    return {"seconds": [each["build_seconds"] + each["solve_seconds"] for each in answers]}
 
 
 def switching(arguments):
@@ -103,7 +115,51 @@ def report_sweep(rows, known):
     print("\nMisses:", *misses or ["none"], sep="\n")
 
 
+def report_minute(rows):
+    def cell(row):
+        if row is None:
+            return ""
+        within = row["gap"] is not None and row["gap"] <= MINUTE_GAP
+        return f"{row['seconds']:.1f} s" if within else f"{percent(row['gap'], 2)} %"
+
+    names = dict.fromkeys(name.partition("__")[0] for name in rows)
+    lines = [
+        [name, *(cell(rows.get(name + end)) for end in ("", "__api", "__sad"))] for name in names
+    ]
+    table("Seconds to 0.1 %, or the gap after a minute", ["case", "typical", "api", "sad"], lines)
+    print(
+        f"\n{sum(x.endswith(' s') for line in lines for x in line)} of {len(rows)} are within it."
+    )
+
+
+def report_lifted(rows):
+    lines = (
+        [
+            name,
+            r["solver"],
+            f"{r['bound']:.1f}",
+            percent(abs(1 - r["bound"] / r["primal"]), 4),
+            f"{r['seconds']:.1f}",
+            f"{r['peak_mib']:.0f}",
+        ]
+        for name, r in rows
+    )
+    table(
+        "All lines lifted",
+        ["case", "solver", "bound", "below the primal %", "seconds", "MiB"],
+        lines,
+    )
+
+
 def report(results, known):
+    report_minute(part(results, "minute/"))
+    report_lifted([*part(results, "lifted/").items(), *part(results, "lifted-lowrank/").items()])
+    if row := results.get("threads"):
+        print(
+            "\ncase9241_pegase takes {:.1f} s on one thread and {:.1f} s on two.".format(
+                *row["seconds"]
+            )
+        )
     large = (
         [*name.split("/")[::-1], percent(known[name.split("/")[1]][2], 2), *outcome(row)]
         for name, row in part(results, "large/").items()
@@ -146,20 +202,22 @@ def report(results, known):
 def plot(results, known):
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
+    figure, panels = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
     for solver in SOLVERS:
         rows = part(results, f"curve/{solver}/")
-        axes.loglog(
-            [known[name][0] for name in rows],
-            [row["seconds"] for row in rows.values()],
-            "o-",
-            label=solver,
-        )
-    axes.set(xlabel="buses", ylabel="seconds for the first level of OPF")
-    ticks = [known[name][0] for name in CURVE]
-    axes.set_xticks(ticks, labels=map(str, ticks))
-    axes.set_xticks([], minor=True)
-    axes.legend()
+        buses, seconds = [known[name][0] for name in rows], [x["seconds"] for x in rows.values()]
+        panels[0].loglog(buses, seconds, "o-", label=solver)
+    panels[0].legend()
+    lifted = part(results, "lifted/")
+    for axes, key in zip(panels[1:], ("seconds", "peak_mib"), strict=True):
+        axes.loglog([known[name][0] for name in lifted], [x[key] for x in lifted.values()], "o")
+    labels = (
+        "seconds for the first level of OPF",
+        "seconds with all lines lifted",
+        "MiB with all lines lifted",
+    )
+    for axes, label in zip(panels, labels, strict=True):
+        axes.set(xlabel="buses", ylabel=label)
     with plt.rc_context({"svg.fonttype": "none"}):
         figure.savefig(PLOT, metadata={"Date": None, "Creator": None})
 
@@ -178,8 +236,20 @@ if __name__ == "__main__":
     }
     jobs |= {f"curve/{s}/{name}": partial(curve, name, s) for s in SOLVERS for name in CURVE}
     jobs |= {
-        f"line-lifts/{name}": partial(line_lifts, name)
+        f"line-lifts/{name}": partial(line_lifts, name, "auto", False)
         for name in ("case7336_epigrids", "case78484_epigrids")
+    }
+    typical = [name for name in known if "__" not in name and known[name][0] <= MIDDLE.stop]
+    jobs |= {
+        f"lifted/{name}": partial(line_lifts, name, "auto", True)
+        for name in [*typical, "case13659_pegase"]
+    }
+    jobs["lifted-lowrank/case1354_pegase"] = partial(line_lifts, "case1354_pegase", "lowrank", True)
+    jobs["threads"] = by_threads
+    jobs |= {
+        f"minute/{name}": partial(opf, name, MINUTE_GAP, 60, "auto")
+        for name, (buses, _, _) in sorted(known.items(), key=lambda item: item[1][0])
+        if buses in MIDDLE
     }
     jobs |= {
         f"other/case300_ieee, ten lines, seed {seed}": partial(ten_lines, seed) for seed in range(3)

@@ -1,6 +1,10 @@
 //! The Rust kernels alone: `cargo bench --manifest-path benches/kernels/Cargo.toml`.
 
 use criterion::{Criterion, criterion_group, criterion_main};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::linalg::cholesky::{SymmetricOrdering, factorize_symbolic_cholesky};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::{Par, Side};
 use gridlift_certify::bound;
 use gridlift_lift::domain::Domain;
 use gridlift_lift::monomial::{Kind, Monomial, ONE, Symbol, Table};
@@ -9,7 +13,7 @@ use gridlift_lift::program::Shape;
 use gridlift_lift::relaxation::{Relaxation, View};
 use gridlift_lift::sparse::Lists;
 use gridlift_lift::{basis, cover};
-use gridlift_solve::linear::{faer_factor::FaerFactor, panels::Panels};
+use gridlift_solve::linear::{panels::Panels, supernodes::Supernodes};
 use gridlift_solve::lowrank::factored::Factored;
 use gridlift_solve::{conic, lowrank};
 use std::sync::Arc;
@@ -63,11 +67,19 @@ fn solvers(c: &mut Criterion) {
     let by_conic = || {
         conic::solve(
             &cliques,
-            conic::Settings { tolerance, cutoff, cutoff_share: 0.0, accuracy: 0.0 },
+            conic::Settings { tolerance, cutoff, cutoff_share: 0.0, accuracy: 0.0, threads: 1 },
             &|| false,
         )
     };
-    let settings = lowrank::Settings { rank: 3, grow: true, tolerance, cutoff, seed: 0 };
+    let settings = lowrank::Settings {
+        rank: 3,
+        grow: true,
+        tolerance,
+        cutoff,
+        cutoff_share: 0.0,
+        seed: 0,
+        threads: 1,
+    };
     let multipliers = by_conic().expect("it fits in memory").multipliers;
     c.bench_function("assembly", |b| b.iter(|| assemble(View::Cliques)));
     c.bench_function("conic", |b| b.iter(by_conic));
@@ -75,18 +87,50 @@ fn solvers(c: &mut Criterion) {
     c.bench_function("bound", |b| b.iter(|| bound::certify(&cliques, &multipliers)));
 }
 
-/// A chain of overlapping dense blocks, as the cliques of a grid's Newton matrix are.
+/// Chains of overlapping dense blocks, as the cliques of a grid's Newton matrix are.
 fn factors(c: &mut Criterion) {
     const SIZE: usize = 2000;
-    let mut lower = Lists::default();
-    (0..SIZE).for_each(|j| lower.push(j..(j / 8 * 8 + 24).min(SIZE)));
-    let entries =
-        lower.iter().flat_map(|rows| (0..rows.len()).map(|k| if k == 0 { 50.0 } else { 1.0 }));
-    let values: Vec<_> = entries.collect();
-    let mut panels = Panels::new(&lower, usize::MAX).expect("there is no limit");
-    let mut faer = FaerFactor::new(lower, Some(vec![1; SIZE])).expect("it fits in memory");
-    c.bench_function("factor by panels", |b| b.iter(|| panels.factorize(&values, |_, x| Some(x))));
-    c.bench_function("factor by faer", |b| b.iter(|| faer.factorize(&values)));
+    for (step, block) in [(8, 24), (30, 300)] {
+        let mut lower = Lists::default();
+        (0..SIZE).for_each(|j| lower.push(j..(j / step * step + block).min(SIZE)));
+        let entry = |k: usize| if k == 0 { 2.0 * block as f64 } else { 1.0 };
+        let values: Vec<_> = lower.iter().flat_map(|rows| (0..rows.len()).map(entry)).collect();
+        let mut group = c.benchmark_group(format!("factor with blocks of {block}"));
+        let mut panels = Panels::new(&lower, usize::MAX).expect("there is no limit");
+        group.bench_function("panels", |b| b.iter(|| panels.factorize(&values, |_, x| Some(x))));
+        let mut nodes = Supernodes::new(&lower).expect("it fits in memory");
+        group.bench_function("supernodes", |b| b.iter(|| nodes.factorize(&values, |_, x| Some(x))));
+
+        let pattern =
+            SymbolicSparseColMatRef::new_checked(SIZE, SIZE, &lower.starts, None, &lower.items);
+        let faer = factorize_symbolic_cholesky(
+            pattern,
+            Side::Lower,
+            SymmetricOrdering::Amd,
+            Default::default(),
+        )
+        .expect("it fits in memory");
+        let mut memory = MemBuffer::new(
+            faer.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default()),
+        );
+        let (mut factor, matrix) =
+            (vec![0.0; faer.len_val()], SparseColMatRef::new(pattern, &values));
+        group.bench_function("faer", |b| {
+            b.iter(|| {
+                let (stack, exact) = (MemStack::new(&mut memory), Default::default());
+                faer.factorize_numeric_ldlt(
+                    &mut factor,
+                    matrix,
+                    Side::Lower,
+                    exact,
+                    Par::Seq,
+                    stack,
+                    Default::default(),
+                )
+                .is_ok()
+            })
+        });
+    }
 }
 
 criterion_group!(kernels, monomials, solvers, factors);

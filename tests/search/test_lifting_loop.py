@@ -78,3 +78,23 @@ def test_a_lift_that_stops_gaining_says_so():
 def test_a_grid_too_large_for_one_matrix_is_refused():
     with pytest.raises(gl.InputError, match="at most 160 monomials"):
         gl.solve(gl.OTS(gl.read_case("pglib:case118_ieee")), method="lift")
+
+
+@pytest.mark.parametrize("rank", [8, 10])
+def test_the_papers_rank_is_enough(rank):
+    result = gl.solve(three_buses(), method="lift", solver="lowrank", rank=rank)
+    assert (result.status, result.opened) == ("optimal", [3])
+
+
+def test_multipliers_are_recovered_only_for_a_factor_that_is_optimal():
+    loop = LiftingLoop(
+        ledger_for(three_buses(), Options(solver="conic"), Deadline(600)), whole=True
+    )
+    loop.run()
+    assert loop.rounds[0].basis == 42
+    assert [each.cuts for each in loop.rounds] == sorted(each.cuts for each in loop.rounds)
+    enough, too_few = (loop.lift.solve("lowrank", rank) for rank in (6, 1))
+    assert (enough.status, enough.rank) == ("recovered", 6)
+    assert enough.bound == pytest.approx(6344.56, abs=0.1)
+    assert too_few.status == "stalled"
+    assert too_few.min_eigenvalue < 0

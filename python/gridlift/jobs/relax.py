@@ -24,6 +24,7 @@ from gridlift.readers.files import PathLike
 from gridlift.search.options import Options
 from gridlift.search.points.trials import Trials
 from gridlift.search.running.supervisor import cancelled_by_signals
+from gridlift.solvers import Request, solve_relaxation
 from gridlift.solvers.peers.cvxpy_form import cvxpy_problem
 from gridlift.solvers.relaxed import FACTORING, chosen_program, solve_program
 from gridlift.writers.files import check_writable
@@ -47,6 +48,9 @@ def relax(
     export: PathLike | None = None,
 ) -> dict[str, Any]:
     """The relaxation's size and, if it is solved, its certified bound, ready for JSON."""
+    lift_lines, lift_buses = (
+        x if isinstance(x, str) else list(x) for x in (lift_lines, lift_buses)
+    )
     if export is not None:
         check_writable(export, (".dat-s",))
     deadline, problem = _core.Deadline(options.time_limit), _with_every_state(problem)
@@ -64,14 +68,19 @@ def relax(
         if solver in FACTORING:
             Trials(ledger).first()
         request = replace(ledger.request, solver=solver, start=ledger.point)
+        floor = -np.inf
+        if lift_lines or lift_buses:
+            floor, centre = _without_lifts(ledger.rules, box, request)
+            request = replace(request, centre=centre)
         relaxed = solve_program(relaxation, program, request)
+    bound = max(relaxed.bound, floor)
     answer |= {
         "solver": solver,
         "solver_status": relaxed.status,
-        "infeasible": relaxed.bound == np.inf,
+        "infeasible": bound == np.inf,
     }
     answer |= {
-        "bound": signed(problem.sign, relaxed.bound),
+        "bound": signed(problem.sign, bound),
         "primal": signed(problem.sign, relaxed.primal),
     }
     answer["solve_seconds"] = time.perf_counter() - started
@@ -85,6 +94,14 @@ def relax(
             else signed(1.0, relaxed.min_eigenvalue),
         }
     return answer
+
+
+def _without_lifts(rules: Rules, box: Box, request: Request) -> tuple[float, _core.Centre | None]:
+    """The first level's bound, which a lifted solve that fails or is stopped falls back on, and a
+    start for that solve. It is found by the solver that suits it."""
+    own = replace(request, solver="auto", rank=None)
+    found = solve_relaxation(rules.relaxation(box), box, own)
+    return found.bound, found.suggestion.centre if request.solver == "conic" else None
 
 
 def to_cvxpy(source: Problem | Lift, *, lift_lines: Numbers = (), lift_buses: Numbers = ()) -> Any:

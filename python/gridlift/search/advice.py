@@ -145,7 +145,17 @@ class Advice(ABC):
     def sites(self, relaxed: Relaxed, box: Box) -> Ints:
         """Where a lift would help, best first."""
 
+    def blamed_sites(self, relaxed: Relaxed, box: Box, blame: Floats | None) -> Ints:
+        """The same, given each variable's part in the gap, if a point is known."""
+        return self.sites(relaxed, box)
+
     # Real quantities.
+
+    def blamed_quantities(self, relaxed: Relaxed, box: Box, blame: Floats | None) -> Floats:
+        """For each place of the box, how much narrowing it would help."""
+        order, scores = self.loose_quantities(relaxed, box), np.zeros(len(box.lower))
+        scores[order] = 1 / (1 + np.arange(len(order)))
+        return scores
 
     @abstractmethod
     def loose_quantities(self, relaxed: Relaxed, box: Box) -> Ints:

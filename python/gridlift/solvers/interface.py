@@ -34,7 +34,7 @@ class Request:
     falls_back: bool = False
     """Whether another solver takes over from one that fails."""
     threads: int = 1
-    """For the assembly."""
+    """For a large relaxation. Any number gives the same result."""
 
     def __post_init__(self) -> None:
         faults = []

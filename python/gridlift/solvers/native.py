@@ -18,7 +18,7 @@ LOW_RANK_TOLERANCE = 2e-6
 
 
 def conic(relaxation: Relaxation, program: _core.Program, request: Request) -> Suggestion:
-    limits = request.tolerance, request.cutoff, request.cutoff_share
+    limits = request.tolerance, request.cutoff, request.cutoff_share, request.threads
     answer, centre = program.solve_conic(limits, request.centre, request.deadline)
     found = Suggestion(*answer, centre=centre)
     stuck = found.status == "stalled" and not found.iterations
@@ -49,7 +49,13 @@ def factored(relaxation: Relaxation, program: _core.Program, request: Request) -
 def lowrank(relaxation: Relaxation, program: _core.Program, request: Request) -> Suggestion:
     first = FIRST_SPARSE_RANK if relaxation.sparse else FIRST_DENSE_RANK
     tolerance = max(request.tolerance, LOW_RANK_TOLERANCE)
-    settings = request.rank or first, request.rank is None, tolerance, request.cutoff, request.seed
+    ranks = request.rank or first, request.rank is None
+    settings = (
+        *ranks,
+        (tolerance, request.cutoff, request.cutoff_share),
+        request.seed,
+        request.threads,
+    )
     problem = factored(relaxation, program, request)
     answer, rank, least, violation = problem.solve(settings, request.deadline)
     return Suggestion(*answer, rank, least, violation)

@@ -22,7 +22,8 @@ from gridlift.kernel.memory import check_fits
 from gridlift.kernel.proof.duals import Dual
 from gridlift.solvers.interface import Request, Suggestion, is_panic
 from gridlift.solvers.multipliers import named_multipliers
-from gridlift.solvers.native import FIRST_DENSE_RANK
+from gridlift.solvers.native import FIRST_DENSE_RANK, LOW_RANK_TOLERANCE
+from gridlift.solvers.recovery import ORDERS, Setting, recovered
 
 Solver = Callable[[Relaxation, _core.Program, Request], Suggestion]
 # Imported on first use, since SciPy, Clarabel and Ipopt take longer to load than a small solve.
@@ -47,6 +48,8 @@ BYTES_PER_ENTRY = 24
 BYTES_PER_NONZERO = 250
 # An interior-point solve has failed if its cost and its bound are this far apart, relative.
 FAILED_GAP = 0.01
+# Recovered multipliers count if their bound is within this many tolerances of the factor's cost.
+RECOVERED_SHORTFALL = 10.0
 # Larger moments come from a solver that has diverged, and would overflow when points are read.
 LARGEST_MOMENT = 1e100
 
@@ -121,7 +124,7 @@ def solve_relaxation(
 ) -> Relaxed:
     """The bound comes from the multipliers alone, whatever the solver says of them."""
     name, program = chosen_program(relaxation, box, request, cost)
-    first = solve_program(relaxation, program, replace(request, solver=name))
+    first = _solved(relaxation, program, (box, cost), replace(request, solver=name))
     if not (request.falls_back and _has_failed(first, request)):
         return first
     request = replace(request, solver="clarabel" if name == "conic" else "conic")
@@ -132,6 +135,41 @@ def solve_relaxation(
     except TooLargeError:
         return first
     return second if second.bound >= first.bound else first
+
+
+def _solved(
+    relaxation: Relaxation, program: _core.Program, setting: Setting, request: Request
+) -> Relaxed:
+    """On a small dense lift, recovering multipliers is quicker than growing the rank for them."""
+    if request.solver != "lowrank" or relaxation.sparse or program.gram_order not in ORDERS:
+        return solve_program(relaxation, program, request)
+    found = solve_program(
+        relaxation, program, replace(request, rank=request.rank or FIRST_DENSE_RANK)
+    )
+    found = _recovered(found, setting, request) if found.status == "stalled" else found
+    grows = found.status == "stalled" and not request.rank
+    return solve_program(relaxation, program, request) if grows else found
+
+
+def _recovered(relaxed: Relaxed, setting: Setting, request: Request) -> Relaxed:
+    """With multipliers from the factor's face, if those prove it optimal."""
+    relaxation, program, started = relaxed.relaxation, relaxed.program, time.perf_counter()
+    found = recovered(relaxation, program, relaxed.suggestion, setting, request)
+    if found is None:
+        return relaxed
+    bound = program.certify(found.multipliers)
+    allowed = RECOVERED_SHORTFALL * max(request.tolerance, LOW_RANK_TOLERANCE)
+    if bound <= relaxed.bound or relaxed.primal - bound > allowed * max(abs(bound), 1.0):
+        return relaxed
+    return replace(
+        relaxed,
+        bound=bound,
+        status=found.status,
+        min_eigenvalue=found.min_eigenvalue,
+        seconds=relaxed.seconds + time.perf_counter() - started,
+        suggestion=found,
+        certified=found.multipliers,
+    )
 
 
 def _has_failed(relaxed: Relaxed, request: Request) -> bool:
@@ -200,6 +238,8 @@ def solve_program(relaxation: Relaxation, program: _core.Program, request: Reque
     _check_memory(relaxation, program, request)
     found = _suggestion(relaxation, program, request)
     bound = program.certify(found.multipliers)
+    if found.status == "infeasible" and bound < np.inf:
+        found = replace(found, status="failed: its proof of infeasibility does not hold")
     primal = np.inf if bound == np.inf else program.cost(found.moments)
     certified = found.multipliers
     # A solver that is stopped early can be far worse than the box alone.

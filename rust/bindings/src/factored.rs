@@ -69,11 +69,12 @@ impl Factored {
     fn solve<'py>(
         &self,
         py: Python<'py>,
-        settings: (usize, bool, f64, f64, u64),
+        settings: (usize, bool, (f64, f64, f64), u64, usize),
         deadline: &Deadline,
     ) -> PyResult<(Suggested<'py>, usize, f64, f64)> {
-        let (rank, grow, tolerance, cutoff, seed) = settings;
-        let settings = lowrank::Settings { rank, grow, tolerance, cutoff, seed };
+        let (rank, grow, (tolerance, cutoff, cutoff_share), seed, threads) = settings;
+        let settings =
+            lowrank::Settings { rank, grow, tolerance, cutoff, cutoff_share, seed, threads };
         let outcome = fitted(deadline.run(py, |stop| lowrank::solve(&self.0, settings, stop))?)?;
         Ok((
             suggested(py, outcome.suggestion),

@@ -156,12 +156,12 @@ impl Program {
     fn solve_conic<'py>(
         &self,
         py: Python<'py>,
-        limits: (f64, f64, f64),
+        limits: (f64, f64, f64, usize),
         start: Option<&Centre>,
         deadline: &Deadline,
     ) -> PyResult<(Suggested<'py>, Centre)> {
-        let (tolerance, cutoff, cutoff_share) = limits;
-        let settings = conic::Settings { tolerance, cutoff, cutoff_share, accuracy: 0.0 };
+        let (tolerance, cutoff, cutoff_share, threads) = limits;
+        let settings = conic::Settings { tolerance, cutoff, cutoff_share, accuracy: 0.0, threads };
         let (found, centre) = fitted(deadline.run(py, |stop| {
             let start = start.map(|start| start.centre.moved(&start.program, &self.0));
             conic::solve_from(&self.0, start.as_ref(), settings, stop)

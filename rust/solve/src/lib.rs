@@ -10,7 +10,9 @@ pub mod linear;
 pub mod local;
 pub mod lowrank;
 mod newton;
+mod schur;
 pub mod smooth;
+mod team;
 pub mod windows;
 
 /// Asked once in each iteration whether time is up or the user has interrupted.

@@ -6,17 +6,22 @@
 //! quasi-definite matrix, or join it under a penalty where it has to be tested for definiteness.
 //! Refinement takes out the regularization either way.
 
-use crate::cones::Cones;
+use crate::cones::{Cones, Entry};
 use crate::linear::factor::Factor;
 use crate::linear::pattern::Pattern;
 use crate::linear::product::Product;
+use crate::linear::real::Wide;
+use crate::linear::supernodes::zeros;
 use crate::linear::{add_scaled, largest};
+use crate::schur::{self, Schur};
 use gridlift_lift::sparse::{Lists, Rows};
 
 /// A test for definiteness raises each diagonal entry by this share, so that rounding cannot fail it.
 const RELATIVE_REGULARIZATION: f64 = 1e-15;
 const COLUMN_REGULARIZATION: f64 = 1e-10;
 const EQUALITY_REGULARIZATION: f64 = 1e-12;
+/// A wide matrix gets this share of those.
+const WIDE_REGULARIZATION_SHARE: f64 = 1e-6;
 const MOST_REFINEMENTS: usize = 8;
 
 #[derive(Clone, Default)]
@@ -49,9 +54,10 @@ pub struct Newton {
     /// D on the equalities, or 0 if they are kept apart. It may change, but not to or from 0.
     pub penalty: f64,
     damping: f64,
-    /// For each larger cone in turn, its columns as (row of the cone, item of `rows`).
-    cone_columns: Lists<(u32, u32)>,
-    cone_widths: Vec<usize>,
+    schur: Schur,
+    values: Vec<f64>,
+    /// Takes the place of `values` once doubles have too few digits.
+    wide_values: Vec<Wide>,
     pattern: Pattern,
     diagonal: Vec<usize>,
     factor: Factor,
@@ -81,23 +87,12 @@ impl Newton {
                 cliques.push(support);
             }
         }
-        let (mut cone_columns, mut cone_widths, mut items) = (Lists::default(), vec![], vec![]);
-        for (span, _) in &cones.proper[1..] {
-            items.clear();
-            for row in span.clone() {
-                let place = (row - span.start) as u32;
-                items.extend(rows.span(row).map(|k| (rows.items[k].0, place, k as u32)));
-            }
-            items.sort_unstable();
-            let by_column = || items.chunk_by(|a, b| a.0 == b.0);
-            cliques.push(by_column().map(|column| column[0].0));
-            cone_widths.push(by_column().count());
-            by_column().for_each(|column| cone_columns.push(column.iter().map(|x| (x.1, x.2))));
-        }
+        let (size, first_cone) = (columns + kept.len(), cliques.count());
+        schur::add_cliques(&cones, &rows, &mut cliques);
         hessian.iter().for_each(|&(i, j, _)| cliques.push([i, j]));
-
-        let size = columns + kept.len();
-        let mut pattern = Pattern::new(size, &cliques, columns);
+        let mut pattern = Pattern::new(size, &mut cliques, columns, first_cone);
+        let schur = Schur::new(&cones, &rows, &pattern, first_cone);
+        let values = zeros(pattern.lower.items.len())?;
         let diagonal = (0..size).map(|vertex| pattern.diagonal(vertex)).collect();
         let signs = pattern.order.iter().map(|&vertex| if vertex < columns { 1 } else { -1 });
         let signs = (penalty == 0.0).then(|| signs.collect());
@@ -113,8 +108,9 @@ impl Newton {
             columns,
             penalty,
             damping,
-            cone_columns,
-            cone_widths,
+            schur,
+            values,
+            wide_values: vec![],
             pattern,
             diagonal,
             factor,
@@ -134,81 +130,83 @@ impl Newton {
     /// Under a penalty, false means that the matrix is not definite.
     pub fn factorize(&mut self, damping: f64) -> bool {
         self.damping = damping;
-        self.factor.values.fill(0.0);
-        let clique = self.add_scalar_rows();
-        let clique = self.add_larger_cones(clique);
-        let values = &mut self.factor.values;
-        for (k, &(_, _, value)) in self.hessian.iter().enumerate() {
-            values[self.pattern.slots[clique + k][1] as usize] += value;
+        if self.is_wide() {
+            let mut values = std::mem::take(&mut self.wide_values);
+            self.assemble(&mut values, WIDE_REGULARIZATION_SHARE);
+            self.wide_values = values;
+            return self.factor.factorize_wide(&self.wide_values).unwrap_or(false);
+        }
+        let mut values = std::mem::take(&mut self.values);
+        self.assemble(&mut values, 1.0);
+        self.values = values;
+        self.factor.factorize(&self.values)
+    }
+
+    pub fn is_wide(&self) -> bool {
+        !self.wide_values.is_empty()
+    }
+
+    /// From now on, forms and factors the matrix with twice the digits. False if it already does, or
+    /// if that does not fit in memory.
+    pub fn widen(&mut self) -> bool {
+        let values = (!self.is_wide()).then(|| zeros(self.values.len())).flatten();
+        values.map(|values| (self.wide_values, self.values) = (values, vec![])).is_some()
+    }
+
+    fn assemble<T: Entry>(&mut self, values: &mut [T], regularization: f64) {
+        self.schur.write((&self.cones, &self.rows), &self.pattern.slots, values);
+        T::with_fused_products(
+            #[inline(always)]
+            || self.add_scalar_rows(values),
+        );
+        let (slots, mut add) = (&self.pattern.slots, |slot: usize, term: f64| {
+            values[slot] = values[slot].plus(term.into())
+        });
+        for (clique, &(_, _, value)) in (slots.count() - self.hessian.len()..).zip(&self.hessian) {
+            add(slots[clique][1] as usize, value);
         }
         let relative = if self.penalty == 0.0 { 0.0 } else { RELATIVE_REGULARIZATION };
         let (columns, equalities) = self.diagonal.split_at(self.columns);
+        let shift = self.damping + regularization * COLUMN_REGULARIZATION;
         for &slot in columns {
-            values[slot] += damping + COLUMN_REGULARIZATION + relative * values[slot];
+            values[slot] = values[slot].plus((shift + relative * values[slot].rounded()).into());
         }
-        equalities.iter().for_each(|&slot| values[slot] = -EQUALITY_REGULARIZATION);
-        self.factor.factorize()
+        let corner = T::from(-regularization * EQUALITY_REGULARIZATION);
+        equalities.iter().for_each(|&slot| values[slot] = corner);
     }
 
-    /// Returns the number of cliques used up.
-    fn add_scalar_rows(&mut self) -> usize {
+    #[inline(always)]
+    fn add_scalar_rows<T: Entry>(&mut self, values: &mut [T]) {
         let (scalars, inequalities) = &mut self.cones.proper[0];
         let (ones, weights) = (&mut self.defect.s[..scalars.end], &mut self.defect.z);
         ones.fill(1.0);
         weights[self.cones.squares.clone()].fill(2.0);
         weights[self.cones.equalities.clone()].fill(self.penalty);
         inequalities.apply(&ones[scalars.clone()], &mut weights[scalars.clone()]);
-        let (values, slots) = (&mut self.factor.values, &self.pattern.slots);
-        let mut clique = 0;
+        let (slots, mut clique) = (&self.pattern.slots, 0);
         for (row, terms) in self.rows.iter().take(scalars.end).enumerate() {
             if self.penalty == 0.0 && self.cones.equalities.contains(&row) {
                 for &(_, value) in terms {
-                    values[slots[clique][1] as usize] = value;
+                    values[slots[clique][1] as usize] = value.into();
                     clique += 1;
                 }
                 continue;
             }
             let mut slots = slots[clique].iter();
             for (k, &(_, a)) in terms.iter().enumerate() {
-                let scaled = weights[row] * a;
-                terms[k..]
-                    .iter()
-                    .zip(&mut slots)
-                    .for_each(|(b, &slot)| values[slot as usize] += scaled * b.1);
+                let scaled = T::from(weights[row]).times(a.into());
+                for (&(_, b), &slot) in terms[k..].iter().zip(&mut slots) {
+                    values[slot as usize] = values[slot as usize].plus_product(scaled, b.into());
+                }
             }
             clique += 1;
         }
-        clique
-    }
-
-    fn add_larger_cones(&mut self, first_clique: usize) -> usize {
-        let (values, items) = (&mut self.factor.values, &self.rows.items);
-        let mut first = 0;
-        for (k, (span, cone)) in self.cones.proper[1..].iter().enumerate() {
-            let end = first + self.cone_widths[k];
-            let product = &mut self.defect.z[span.clone()];
-            let mut slots = self.pattern.slots[first_clique + k].iter();
-            for j in first..end {
-                product.fill(0.0);
-                for &(row, item) in &self.cone_columns[j] {
-                    cone.add_column(row as usize, items[item as usize].1, product);
-                }
-                for (i, &slot) in (j..end).zip(&mut slots) {
-                    let column = self.cone_columns[i].iter();
-                    let terms =
-                        column.map(|&(row, item)| items[item as usize].1 * product[row as usize]);
-                    values[slot as usize] += terms.sum::<f64>();
-                }
-            }
-            first = end;
-        }
-        first_clique + self.cone_widths.len()
     }
 
     /// Solves for the right-hand side (g, f, r), given as (x, s, z), and refines until the error in
     /// the two linear equations is within `tolerance` or stops falling. Returns what is left of the
-    /// error in the equalities.
-    pub fn solve(&mut self, rhs: &Direction, tolerance: f64, out: &mut Direction) -> f64 {
+    /// error in the equalities, and of all of it.
+    pub fn solve(&mut self, rhs: &Direction, tolerance: f64, out: &mut Direction) -> (f64, f64) {
         let (mut defect, mut correction) =
             (std::mem::take(&mut self.defect), std::mem::take(&mut self.correction));
         self.solve_once(rhs, false, out);
@@ -219,6 +217,7 @@ impl Newton {
                 out.add_scaled(-1.0, &correction);
             }
             if !(error > tolerance && error < 0.9 * last_error) {
+                last_error = last_error.min(error);
                 break;
             }
             self.solve_once(&defect, true, &mut correction);
@@ -228,7 +227,7 @@ impl Newton {
         let left = largest(&out.s[self.cones.equalities.clone()]);
         out.s[self.cones.equalities.clone()].fill(0.0);
         (self.defect, self.correction) = (defect, correction);
-        left
+        (left, last_error)
     }
 
     /// Writes what a solution misses of g, and of ds = 0 on the equalities, and returns the most.

@@ -33,6 +33,7 @@ def box_around(rules, point, rng):
     for model in rules.models:
         closed = model.flows.closed.at(point).real > 0
         values[model.angles(root)[closed]] = np.angle(model.flows.product.at(point)[closed], True)
+    values[rules.first_supply :] = rules.supplied.at(point).real
     values = values.clip(lower, upper)
     shares = rng.choice([0.0, 0.02, 0.4, 1.0], size=(2, len(values)))
     shares[:, rules.binaries] = rng.random(len(rules.binaries)) < 0.5

@@ -21,6 +21,7 @@ def box_around(rules, point, rng):
     for model in rules.models[::-1]:
         angles = np.angle(model.flows.product.at(point), deg=True)
         values = np.append(values, np.where(model.flows.closed.at(point).real > 0, angles, 0.0))
+    values = np.append(values, rules.supplied.at(point).real)
     values = values.clip(root.lower, root.upper)
     shares = rng.choice([0.0, 0.02, 0.4, 1.0], size=(2, len(values)))
     shares[:, rules.binaries] = rng.random(len(rules.binaries)) < 0.5
@@ -31,7 +32,7 @@ def box_around(rules, point, rng):
 def assert_every_row_holds(rules, point, rng):
     """With lifts at a few buses, of which one has its supplies in the box."""
     last = rules.models[-1]
-    sites = [rules.current_site, rules.first_site(last) + last.supplies[1].buses[0]]
+    sites = [rules.current_site, rules.first_site(last) + last.supplied[1].buses[0]]
     sites += rng.integers(rules.site_count, size=2).tolist()
     for box in (rules.root, box_around(rules, point, rng)):
         program = rules.relaxation(box, sites).assemble(box)

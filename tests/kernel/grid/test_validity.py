@@ -41,7 +41,8 @@ def quantities_at(rules, point):
     """The point as a box sees it, with NaN for the angle of an open line."""
     values = np.where(rules.space.kinds == 2, np.abs(point), point.real)
     angles = np.angle(rules.flows.product.at(point), deg=True)
-    return np.append(values, np.where(rules.flows.closed.at(point).real > 0, angles, np.nan))
+    angles = np.where(rules.flows.closed.at(point).real > 0, angles, np.nan)
+    return np.concatenate([values, angles, rules.supplied.at(point).real])
 
 
 def box_around(rules, point, rng):

@@ -32,6 +32,8 @@ OFF_CURVE = 1e-5
 NOTABLE_WORTH = 0.02
 # A state that does not hold up the bound counts for this share. It may once it is tighter.
 IDLE_STATE = 0.05
+# About the share of a bus's part in the gap that knowing each of these would close.
+BLAMED_VOLTAGE, BLAMED_ANGLE, BLAMED_POWER = 0.3, 0.15, (0.1, 0.05)
 
 
 class GridAdvice(GeneralAdvice):
@@ -42,7 +44,11 @@ class GridAdvice(GeneralAdvice):
         """`near` is a point to start from, if one is known."""
         super().__init__(rules)
         self._near = near
-        self.ranks_by_multipliers = bool(rules.outages) and rules.circuit.actions.only_lines
+        is_plain = rules.as_stated and not len(rules.root.free(rules.binaries))
+        # Arcs of over 180 degrees have no rows, and so no multipliers.
+        self.ranks_by_multipliers = rules.circuit.actions.only_lines and (
+            bool(rules.outages) or (is_plain and not _has_wide_arc(rules.model).any())
+        )
         self.model, self.circuit, self.flows = rules.model, rules.circuit, rules.flows
 
     @cached_property
@@ -143,12 +149,17 @@ class GridAdvice(GeneralAdvice):
         return self.circuit.buses >= CHEAP_BOUND_FROM
 
     def sites(self, relaxed: Relaxed, box: Box) -> Ints:
+        return self.blamed_sites(relaxed, box, None)
+
+    def blamed_sites(self, relaxed: Relaxed, box: Box, blame: Floats | None) -> Ints:
         errors, worths, sizes = np.zeros((3, self.rules.site_count))
         for model, worth in zip(self.seen, self._worths(relaxed, box), strict=True):
             places = self.rules.first_site(model) + np.arange(self.circuit.buses)
             errors[places] = nearest_rank_one(model, relaxed.moments).bus_errors
             worths[places] = worth.total if worth else 0.0
             sizes[places] = self.circuit.neighbourhood_sizes(model.may_close(box))
+        if blame is not None and not self.rules.outages:
+            worths[: self.circuit.buses] += BLAMED_VOLTAGE * blame[self.model.voltages]
         errors = worths if worths.any() else errors
         order = np.argsort(-errors / np.maximum(sizes, CHEAP_NEIGHBOURHOOD) ** 3, kind="stable")
         worthwhile: Bools = (sizes <= MAX_NEIGHBOURHOOD) & (errors > 1e-3 * errors.max())
@@ -170,7 +181,7 @@ class GridAdvice(GeneralAdvice):
                 own = np.append(model.voltages, model.angles(box))
                 scores[own] *= max(worth.total.sum() / most, IDLE_STATE)
                 worths[model.voltages] = worth.voltage
-                for supply, power in zip(model.supplies, worth.power, strict=True):
+                for supply, power in zip(model.supplies(box), worth.power, strict=True):
                     worths[supply.numbers] = power[supply.buses]
         return np.maximum(
             scores, (scores.max(initial=0.0) or 1.0) * worths / (NOTABLE_WORTH * most)
@@ -186,6 +197,23 @@ class GridAdvice(GeneralAdvice):
             scores[model.angles(box)] += (excess > 0) * (1 + excess) * top
         order = np.argsort(-scores, kind="stable")
         return order[scores[order] > 0]
+
+    def blamed_quantities(self, relaxed: Relaxed, box: Box, blame: Floats | None) -> Floats:
+        model, worth = self.model, secant_worths(self.model, relaxed, box)
+        stray_angles = _angle_excess(model, relaxed.moments, box).any()
+        if blame is None or worth is None or self.rules.outages or stray_angles:
+            return super().blamed_quantities(relaxed, box, blame)
+        scores, at_bus = np.zeros(len(box.lower)), blame[model.voltages]
+        for dispatch in (model.real, model.reactive):
+            bent = dispatch.numbers[np.searchsorted(dispatch.free, dispatch.bent)]
+            scores[bent] = self._price * self.scores(relaxed.moments, box)[bent] if len(bent) else 0
+        scores[model.voltages] = worth.voltage + BLAMED_VOLTAGE * at_bus
+        scores[model.angles(box)] = BLAMED_ANGLE * np.sqrt(at_bus[self.circuit.ends].prod(axis=1))
+        for supply, power, share in zip(
+            model.supplies(box), worth.power, BLAMED_POWER, strict=True
+        ):
+            scores[supply.numbers] = (power + share * at_bus)[supply.buses]
+        return scores
 
     def scores(self, moments: Moments, box: Box) -> Floats:
         """Angles and voltages where flows stray most from a real point, weighted by their range."""
@@ -216,14 +244,20 @@ class GridAdvice(GeneralAdvice):
     def value_of(self, quantity: int, moments: Moments) -> float:
         if quantity < self.rules.first_angle:
             return super().value_of(quantity, moments)
+        if (place := quantity - self.rules.first_supply) >= 0:
+            return float(moments(self.rules.supplied[place]).real)
         model, root = self.rules.model_of(quantity), self.rules.root
         return float(_angles(model, moments, root)[quantity - model.angles(root)[0]])
 
 
+def _has_wide_arc(model: GridModel) -> Bools:
+    least, most = model.circuit.angle_limits
+    return (most - least > 180) & (most - least < 360)
+
+
 def angle_windows(model: GridModel, low: Floats, high: Floats) -> list[Constraint]:
     """For a local solver, a range of over 180 degrees is cut down to the 180 nearest to zero."""
-    least, most = model.circuit.angle_limits
-    wide = (most - least > 180) & (most - least < 360)
+    wide = _has_wide_arc(model)
     if not wide.any():
         return []
     centre = np.clip(0.0, low + 90, np.maximum(high - 90, low + 90))

@@ -34,7 +34,10 @@ def secant_worths(model: GridModel, relaxed: Relaxed, box: Box) -> Worths | None
         return None
     circuit, rooms, squared = model.circuit, [], np.zeros(len(weights))
     for part, dispatch in enumerate((model.real, model.reactive)):
-        given, supply = relaxed.moments(model.flows.injection[:, part]).real, model.supplies[part]
+        given, supply = (
+            relaxed.moments(model.flows.injection[:, part]).real,
+            model.supplies(box)[part],
+        )
         low, high = (x.enclosure(box)[k] for k, x in enumerate(dispatch.bus_limits()))
         low[supply.buses], high[supply.buses] = box.lower[supply.numbers], box.upper[supply.numbers]
         rooms.append(_room(given, low, high))

@@ -118,7 +118,7 @@ class Relaxation:
         rest = replace(self, squares=self.squares[:0])
         if not np.isfinite(limit):
             return rest
-        root = np.sqrt(max(abs(limit), 1.0))
+        root = cost_unit(limit)
         room = (limit - self.cost) / root / root
         if not self.squares.size:
             return rest.extended([nonnegative(room, "cost limit")])
@@ -141,6 +141,11 @@ class Relaxation:
             part = by_entry[start : start + size] if each.weight is None else np.zeros(size)
             parts.append(part.reshape(each.body.shape))
         return parts
+
+
+def cost_unit(limit: float) -> float:
+    """A cost limit's row is divided by the square of this."""
+    return float(np.sqrt(max(abs(limit), 1.0)))
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,8 @@ class Probe:
     objective: Poly
     box: Box
     limits: Callable[[float], tuple[float, float]]
+    known: float = 0.0
+    """About the bound that the box has already. No proof uses it."""
 
 
 class Rules:
@@ -220,13 +222,17 @@ class Rules:
         x = variables(self.space, np.array(quantity))
         if self.space.kinds[quantity] == Kind.COMPLEX:
             return [
-                Probe(quantity, 0, x.abs2(), box, _raised),
-                Probe(quantity, 1, -x.abs2(), box, _lowered),
+                Probe(quantity, 0, x.abs2(), box, _raised, box.lower[quantity] ** 2),
+                Probe(quantity, 1, -x.abs2(), box, _lowered, -(box.upper[quantity] ** 2)),
             ]
-        return [
-            Probe(quantity, 0, x, box, lambda least: (least, np.inf)),
-            Probe(quantity, 1, -x, box, lambda least: (-np.inf, -least)),
-        ]
+        return linear_probes(quantity, x, box)
+
+
+def linear_probes(quantity: int, value: Poly, box: Box) -> list[Probe]:
+    return [
+        Probe(quantity, 0, value, box, lambda least: (least, np.inf), box.lower[quantity]),
+        Probe(quantity, 1, -value, box, lambda least: (-np.inf, -least), -box.upper[quantity]),
+    ]
 
 
 def _raised(least: float) -> tuple[float, float]:

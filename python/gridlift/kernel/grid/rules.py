@@ -15,7 +15,7 @@ from gridlift.kernel.algebra.propagation import Propagator
 from gridlift.kernel.algebra.relaxation import Relaxation
 from gridlift.kernel.algebra.space import Box
 from gridlift.kernel.arrays import Complexes, Floats, Ints
-from gridlift.kernel.general.rules import Probe, Rules, is_phase_free
+from gridlift.kernel.general.rules import Probe, Rules, is_phase_free, linear_probes
 from gridlift.kernel.grid.actions.allowed import Allowed
 from gridlift.kernel.grid.cuts.added import AddedTerms
 from gridlift.kernel.grid.cuts.angle_probes import angle_probes
@@ -23,7 +23,7 @@ from gridlift.kernel.grid.cuts.bus_currents import bus_current_cuts, waiting_cur
 from gridlift.kernel.grid.cuts.first_level import first_level, line_cuts, line_limits
 from gridlift.kernel.grid.cuts.second_order import second_order, tied_costs
 from gridlift.kernel.grid.model.limits import LineRows
-from gridlift.kernel.grid.model.parts import GridModel
+from gridlift.kernel.grid.model.parts import GridModel, supply_limits
 
 if TYPE_CHECKING:
     from gridlift.kernel.grid.problem import OTS
@@ -46,6 +46,7 @@ class GridRules(Rules):
         self.outages = problem.outage_models
         self.models: list[GridModel] = [model, *self.outages]
         self.first_angle = len(self.space.kinds)
+        self.first_supply = self.first_angle + len(self.models) * self.circuit.lines
         own_variables = self.outages[0].voltages[0] if self.outages else self.first_angle
         self.has_own_cost = problem.cost is model.cost
         self.as_stated = bool(
@@ -78,7 +79,9 @@ class GridRules(Rules):
         """No phase is fixed here: the relaxations have only products that a phase leaves alone."""
         box, count = self.limits, len(self.models)
         low, high = (np.tile(side, count) for side in self.circuit.angle_limits)
-        return Box(np.append(box.lower, low), np.append(box.upper, high))
+        supplies = (supply_limits(x, box) for x in (self.model.real, self.model.reactive))
+        sides = zip((box.lower, box.upper), (low, high), *supplies, strict=True)
+        return Box(*map(np.concatenate, sides))
 
     # Points.
 
@@ -163,7 +166,7 @@ class GridRules(Rules):
         return Allowed(self.model, ordered=True) if self.as_stated else self._unordered
 
     def implied(self, box: Box) -> Box | None:
-        model, angles = self.model, slice(self.first_angle, None)
+        model, angles = self.model, slice(self.first_angle, self.first_supply)
         spent = self.first_angle + np.flatnonzero(box.lower[angles] > box.upper[angles])
         barred, decisions = np.zeros(self.circuit.lines, dtype=bool), model.decisions
         for each in self.models if len(spent) else ():
@@ -204,7 +207,7 @@ class GridRules(Rules):
         model, decisions, sites = self.model, self.flows.decisions, set(lifted)
         limits = line_limits(model, box)
         rows = [*model.bus_rows, *self.added, *bound_rows(self.space, box)]
-        rows += first_level(model, box, limits)
+        rows += first_level(model, box, limits) + self._supply_rows(box)
         voltages = np.concatenate([each.voltages for each in self.models])
         basis = variables(self.space, voltages)
         if self.as_stated:
@@ -264,11 +267,29 @@ class GridRules(Rules):
 
     # Real quantities.
 
+    @cached_property
+    def supplied(self) -> Poly:
+        """The base state's supplies, as they stand at the end of a box."""
+        real, reactive = self.model.supplied_buses
+        return concatenate([self.flows.injection[real, 0], self.flows.injection[reactive, 1]])
+
+    def _supply_rows(self, box: Box) -> list[Constraint]:
+        """For those that the box has narrowed."""
+        own = slice(self.first_supply, None)
+        low, high, supplied = box.lower[own], box.upper[own], self.supplied
+        raised, lowered = low > self.root.lower[own], high < self.root.upper[own]
+        if not (raised.any() or lowered.any()):
+            return []
+        sides = [supplied[raised] - low[raised], high[lowered] - supplied[lowered]]
+        return [nonnegative(concatenate(sides), "supply range")]
+
     def model_of(self, angle: int) -> GridModel:
         """The state that a place among a box's angles belongs to."""
         return self.models[-1 - (angle - self.first_angle) // self.circuit.lines]
 
     def probes(self, quantity: int, box: Box) -> list[Probe]:
+        if quantity >= self.first_supply:
+            return linear_probes(quantity, self.supplied[quantity - self.first_supply], box)
         if quantity >= self.first_angle:
             return angle_probes(self.model_of(quantity), quantity, box)
         return super().probes(quantity, box)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlift.errors import TooLargeError
+from gridlift.kernel.algebra.space import Box
 from gridlift.kernel.arrays import Ints
 from gridlift.kernel.proof.verdict import scale_of
 from gridlift.lifting.tightening import LEAST_SHARE
@@ -37,6 +38,8 @@ class Budget:
 
 
 class Closer:
+    least_sites = schedule.NEW_SITES
+
     def __init__(self, evaluator: Evaluator, trials: Trials, prober: Prober) -> None:
         self.evaluator, self.trials, self.prober = evaluator, trials, prober
         self.ledger, self.rules = evaluator.ledger, evaluator.rules
@@ -138,10 +141,13 @@ class Closer:
         tried, broad = node.sites | node.spent, self.advice.broad_site
         if broad is not None and broad not in tried:
             return [broad]
-        sites = self.advice.sites(relaxed, node.box).tolist()
+        sites = self._sites(node, relaxed).tolist()
         return [site for site in sites if site not in tried][
-            : max(schedule.NEW_SITES, len(node.sites) // 2)
+            : max(self.least_sites, len(node.sites) // 2)
         ]
+
+    def _sites(self, node: Node, relaxed: Relaxed) -> Ints:
+        return self.advice.sites(relaxed, node.box)
 
     def _least_share_kept(self, fresh: list[int], slowdown: float) -> float:
         return schedule.SLOW / 2 * min(slowdown - 1, 1)
@@ -178,9 +184,9 @@ class Closer:
             after.tightens = gain > schedule.SLOW
         return _listed(after)
 
-    def _splittable(self, node: Node, relaxed: Relaxed) -> Ints:
-        box, root = node.box, self.rules.root
-        quantities = self.advice.loose_quantities(relaxed, box)
+    def _wide(self, box: Box, quantities: Ints) -> Ints:
+        """Those that can be narrowed further."""
+        root = self.rules.root
         sizes = np.maximum(
             root.upper - root.lower, np.maximum(-box.lower, box.upper) * schedule.LEAST_RANGE_SHARE
         )
@@ -189,7 +195,7 @@ class Closer:
         return quantities[wide[quantities]]
 
     def _split(self, node: Node, relaxed: Relaxed) -> list[Node] | None:
-        quantities = self._splittable(node, relaxed)
+        quantities = self._wide(node.box, self.advice.loose_quantities(relaxed, node.box))
         if not len(quantities):
             return None
         return self._split_at(node, relaxed, int(quantities[0]))

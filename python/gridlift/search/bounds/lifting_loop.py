@@ -58,13 +58,15 @@ def _check_size(basis: int) -> None:
 
 
 class LiftingLoop:
-    def __init__(self, ledger: Ledger, chooser: Chooser | None = None) -> None:
+    def __init__(self, ledger: Ledger, chooser: Chooser | None = None, whole: bool = False) -> None:
+        """With `whole`, the basis has all of degree two and no cut is dropped, as in the paper."""
+        self._whole = whole
         self.ledger, self.rules, self._chooser = ledger, ledger.rules, chooser
         self.advice = ledger.advice
         # Whoever chooses the cuts wants to see what those prove.
         ledger.rounds_up = chooser is None
         _check_size(len(self.rules.space.of_kind(Kind.REAL, Kind.BINARY, Kind.PART)))
-        self.trials, self.lift = Trials(ledger), Lift(ledger.problem)
+        self.trials, self.lift = Trials(ledger), Lift(ledger.problem, 2 if whole else None)
         _check_size(len(self.lift.basis))
         self.rounds: list[Round] = []
         self.relaxed: Relaxed | None = None
@@ -83,7 +85,7 @@ class LiftingLoop:
     def run(self) -> None:
         ledger, lift = self.ledger, self.lift
         self.trials.first()
-        self._add_big_m_cuts()
+        self.add_big_m_cuts()
         action: str | None = "relax"
         idle = 0
         while (
@@ -108,7 +110,7 @@ class LiftingLoop:
                 else chosen
             )
 
-    def _add_big_m_cuts(self) -> None:
+    def add_big_m_cuts(self) -> None:
         """Their limits are tightened over the first level's cones, under the best cost."""
         ledger, big_m, journal = self.ledger, BigM(self.rules), self.ledger.journal
         if not len(big_m.implied):
@@ -218,7 +220,7 @@ class LiftingLoop:
         lift = self.lift
         cuts = [menu.violated(each, relaxed) for each in menu.menu(lift, self._bases, self._lifted)]
         cuts = [each for each in cuts if each.count]
-        if not slow:
+        if not (slow or self._whole):
             # Dropping only after real progress keeps the loop from going round in circles.
             lift.cuts = menu.active_cuts(lift, relaxed)
         lift.cuts += cuts

@@ -15,6 +15,7 @@ from gridlift.kernel.proof.journal import Region
 from gridlift.kernel.proof.levels import Level, built
 from gridlift.lifting.tightening import lowered
 from gridlift.search.bounds import schedule
+from gridlift.search.bounds.cores import Cores
 from gridlift.search.ledger import Ledger
 from gridlift.solvers import Relaxed, solve_relaxation
 
@@ -55,8 +56,9 @@ class Node:
     """Sites at which a lift was tried here or above, and did not pay."""
     tightens: bool = True
     """False once tightening has been slow here, until the node is split."""
-    idle: frozenset[int] = frozenset()
-    """Quantities that probes have failed to narrow since the last split."""
+    hopes: dict[int, float] = field(default_factory=dict)
+    """For quantities that were probed here or above, what their rank is multiplied by."""
+    split_hopes: dict[int, float] = field(default_factory=dict)
     reach: int = 0
     """How often tightening here or above has had to widen its choice of quantities."""
     root_turn: int = 0
@@ -81,7 +83,7 @@ class Evaluator:
         self.advice = ledger.advice
         self.floor = np.inf
         self.work, self.solves = 0.0, 0
-        self.cores = threading.Semaphore(ledger.options.workers)
+        self.cores = Cores(ledger.options.workers)
         self._separated: list[Floats] = []
         """Values of the binaries whose violated cuts every inner node gets."""
         self._shared: dict[frozenset[int], Level] = {}
@@ -141,13 +143,15 @@ class Evaluator:
     def relax_on(self, level: Level, box: Box, centre: Centre | None) -> Relaxed:
         """The caller holds a core."""
         ledger, is_leaf = self.ledger, self.is_leaf(box)
+        leaf_share = schedule.LIFTED_SHARE if level.recipe.get("sites") else 0.0
         request = replace(
             ledger.request,
             tolerance=max(schedule.TOLERANCE_SHARE * ledger.options.gap, schedule.LEAST_TOLERANCE),
             cutoff=ledger.cutoff,
-            cutoff_share=0.0 if is_leaf else schedule.CUTOFF_SHARE,
+            cutoff_share=leaf_share if is_leaf else schedule.CUTOFF_SHARE,
             start=ledger.point,
             centre=None if is_leaf else centre,
+            threads=self.cores.share,
         )
         relaxed = solve_relaxation(level.relaxation, box, request)
         ledger.note_solver(relaxed)

@@ -5,6 +5,8 @@
 # A node that will be split anyway needs its bound only to this share of its distance to the cutoff.
 # With less accuracy, the binaries' values mislead the branching.
 CUTOFF_SHARE = 0.01
+# The same for a lifted node with no binary left.
+LIFTED_SHARE = 0.002
 # Relaxations are solved to this share of the wanted gap.
 TOLERANCE_SHARE = 0.01
 # More separated rows than this would slow every node for the sake of a few.
@@ -64,16 +66,19 @@ LEAST_RANGE_SHARE = 1e-3
 
 # A step counts as closing this much more, so that one failure does not end its turns.
 HOPE = 0.004
-# Tightening takes at least this many quantities.
-RANKED_QUANTITIES = 8
-# A probe that leaves this share of a range is not repeated until the node is split.
-IDLE_PROBE = 0.9
-# Probes use the broad site's cuts where those make a solve at most so many times as dear.
-BROAD_PROBES = 2.5
+# A lift takes at least this many sites, and tightening that many quantities.
+RANKED_SITES, RANKED_QUANTITIES = 6, 8
+# A quantity's rank is multiplied by about the share that its last probe or split gained, plus this.
+# With each round since, that factor grows by the second figure.
+LEAST_HOPE, REVIVAL = 0.02, 1.3
+# Probes use a node's lifts where those make a solve at most so many times as dear.
+LIFTED_PROBES = 2.5
+# A split is the best of up to this many. Until one is tried, a part is thought to gain that.
+TRIED_SPLITS, FIRST_SPLIT_SHARE = 3, 0.15
 # A lift that makes solves at most so many times as dear is kept, since the gains of several add up.
 CHEAP_LIFT = 1.5
 # A split doubles all later work, so each side counts as up to so many solves.
-SPLIT_HANDICAP = 6.0
+SPLIT_HANDICAP = 50.0
 # Local solves from a node's moments get this share of the work on the bound.
 LOCAL_SHARE = 0.15
 
@@ -96,7 +101,7 @@ TIGHTENING_PAYS = 0.7
 # A binary within this of 0 or 1 is whole. Within that, tightening comes before doubling the basis.
 LIFT_WHOLE, LIFT_NEARLY_WHOLE = 1e-3, 0.05
 # Early rounds only have to show which cuts are violated, and are solved to this share of the gap.
-LOOSE_SHARE = 0.01
+LOOSE_SHARE = 0.003
 # For that, the gap counts as within these, so that a round is neither useless nor endless.
 COUNTED_GAPS = 1e-7, 0.1
 # Local solves in each round from points around the first moments.

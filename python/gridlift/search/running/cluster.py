@@ -7,7 +7,7 @@ import itertools
 import pickle
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from gridlift.kernel.general.polynomial_rules import PolynomialRules
 from gridlift.kernel.general.rules import Probe
 from gridlift.kernel.proof.journal import Region
 from gridlift.kernel.proof.levels import Level
+from gridlift.lifting.priced_probes import Priced
 from gridlift.search.bounds.nodes import Node
 from gridlift.search.bounds.probing import Prober
 from gridlift.search.ledger import Ledger
@@ -72,20 +73,28 @@ class ClusterProber(Prober):
     cluster: Cluster
 
     def bounds(
-        self, region: Region, level: Level, limit: float, probes: list[Probe]
+        self,
+        region: Region,
+        level: Level,
+        limit: float,
+        probes: list[Probe],
+        prices: Sequence[Priced],
     ) -> tuple[list[float], float]:
         cluster, evaluator = self.cluster, self.evaluator
         work = len(probes) * evaluator.work / max(evaluator.solves, 1)
         if work < schedule.LEAST_PROBE_WORK or not (threads := cluster.workers.threads):
-            return super().bounds(region, level, limit, probes)
+            return super().bounds(region, level, limit, probes, prices)
         count = min(max(threads, int(work / schedule.PROBE_PIECE)), len(probes))
         shared = region, (level.box, level.recipe), limit
         sides = [(probe.quantity, probe.side) for probe in probes]
-        tasks = [cluster.submit(pieces.probe, *shared, sides[k::count]) for k in range(count)]
+        tasks = [
+            cluster.submit(pieces.probe, *shared, sides[k::count], prices[k::count])
+            for k in range(count)
+        ]
         bounds, work = [-np.inf] * len(probes), 0.0
         for k, task in enumerate(tasks):
             found, spent, chunks = cluster.answer(task) or (
-                *super().bounds(region, level, limit, probes[k::count]),
+                *super().bounds(region, level, limit, probes[k::count], prices[k::count]),
                 [],
             )
             bounds[k::count], work = found, work + spent

@@ -2,7 +2,7 @@
 
 import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from gridlift.kernel.arrays import Complexes, Floats, Ints
 from gridlift.kernel.proof.chunk import Chunk, Step
 from gridlift.kernel.proof.journal import Region
 from gridlift.kernel.proof.levels import built
+from gridlift.lifting.priced_probes import Priced
 from gridlift.search.advice import Advice
 from gridlift.search.bounds.nodes import Node
 from gridlift.search.ledger import Ledger
@@ -114,11 +115,12 @@ def probe(
     level: tuple[Box, Step],
     limit: float,
     sides: list[tuple[int, int]],
+    prices: Sequence[Priced],
 ) -> tuple[list[float], float, list[Chunk]]:
     """Each probe is a quantity and a side. Returns their bounds, their work and their steps."""
     tree, chunks = _take_tree(problem, run)
     probes = [tree.rules.probes(quantity, region.box)[side] for quantity, side in sides]
-    bounds, work = tree.prober.bounds(region, built(tree.rules, *level), limit, probes)
+    bounds, work = tree.prober.bounds(region, built(tree.rules, *level), limit, probes, prices)
     _give_back(tree, run)
     return bounds, work, chunks
 

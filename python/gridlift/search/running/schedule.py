@@ -45,3 +45,10 @@ NODES_PER_PIECE = 32
 PROBE_PIECE, LEAST_PROBE_WORK = 3.0, 0.3
 # A client gets this long to close, so that a lost scheduler cannot hold up the answer.
 CLOSE_SECONDS = 0.5
+
+# Large grids.
+
+# The first level seldom leaves less than this share of the gap that cones alone do.
+FIRST_LEVEL_SHARE = 0.05
+# The broad cuts take its place if they are expected to need at most this share of the time left.
+BROAD_TIME_SHARE = 0.5

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridlift.errors import TooLargeError
 from gridlift.kernel.proof.levels import built
 from gridlift.kernel.proof.verdict import scale_of
 from gridlift.search.bounds.branching import Brancher
@@ -38,8 +39,8 @@ class Tree:
         self.evaluator, self.trials = Evaluator(ledger), Trials(ledger)
         self.points, self.brancher = PointFinder(self.trials), Brancher(self.evaluator)
         self.prober = self._prober()
-        closer = RivalCloser if self.advice.ranks_by_multipliers else Closer
-        self.closer = closer(self.evaluator, self.trials, self.prober)
+        self.closer = Closer(self.evaluator, self.trials, self.prober)
+        self.rivals = RivalCloser(self.evaluator, self.trials, self.prober)
         self.fixer = Fixer(self.evaluator, self._map)
         self.broadener = Broadener(self.evaluator)
         self.pricer = Pricer(self.evaluator, self.trials, self._map)
@@ -109,7 +110,7 @@ class Tree:
             root = self._with_cheap_bound(root)
         else:
             self.trials.first(backed=False)
-        if root and not self.ledger.deadline.expired and not self.ledger.closed:
+        if root and not (root.sites or self.ledger.deadline.expired or self.ledger.closed):
             root = self.evaluator.solved(root)
         self._priced = bool(root and self.pricer.budget_of(root))
         if root and not self.evaluator.is_leaf(root.box) and not self._priced:
@@ -140,6 +141,8 @@ class Tree:
         self._retry_first_point(node)
         if node is None or deadline.expired or self.ledger.closed:
             return node
+        if (lifted := self._lifted_at_once(node)) is not node:
+            return lifted
         node.level = evaluator.level(node.box, frozenset())
         work = expected_work(node.level.relaxation, node.box, self.ledger.request)
         if work <= deadline.remaining:
@@ -153,6 +156,28 @@ class Tree:
         while self._walk and not (deadline.expired or self.ledger.closed):
             next(self._walk)
         return None
+
+    def _lifted_at_once(self, node: Node) -> Node | None:
+        """Skips the first level where it is unlikely to be enough, and the broad cuts fit the time.
+        If their solve fails, the first level is left to be solved."""
+        ledger, evaluator, broad = self.ledger, self.evaluator, self.advice.broad_site
+        wanted = ledger.cost - ledger.cutoff
+        is_far = wanted < schedule.FIRST_LEVEL_SHARE * (ledger.cost - node.bound) < np.inf
+        if not (is_far and broad is not None and evaluator.is_leaf(node.box)):
+            return node
+        lifted = replace(node, sites=frozenset([broad]))
+        try:
+            lifted.level = level = evaluator.level(node.box, lifted.sites)
+            work = expected_work(level.relaxation, node.box, ledger.request)
+            if work > schedule.BROAD_TIME_SHARE * ledger.deadline.remaining:
+                return node
+            found = evaluator.solved(lifted)
+        except TooLargeError:
+            return node
+        if found is None or found.relaxed is None or found.relaxed.status == "converged":
+            return found
+        node.region, node.bound = found.region, found.bound
+        return node
 
     def _tighten_root(self, root: Node) -> None:
         """Narrows every quantity for the whole search. Nodes take that up at their next turn."""
@@ -267,7 +292,9 @@ class Tree:
         if budget := self.pricer.budget_of(node):
             return "split", self.pricer.divide(node, budget)
         if node.binaries is None or self.evaluator.is_leaf(node.box):
-            return self.closer.advance(node)
+            # Its measures of progress are shares of the gap, and so need a point.
+            ranked = self.advice.ranks_by_multipliers and self.ledger.best
+            return (self.rivals if ranked else self.closer).advance(node)
         self.points.suggestions.append(node.binaries)
         if np.minimum(node.binaries, 1 - node.binaries).sum() < schedule.ROUNDED_BELOW:
             self.points.round_node(node.binaries)

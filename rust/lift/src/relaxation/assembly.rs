@@ -19,7 +19,7 @@ const SLACK_RATIO: f64 = 2.0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pruning {
     Nothing,
-    /// Those that are constant and hold, or that are stated twice.
+    /// Those that are constant and hold, are rounding noise, or are stated twice.
     Needless,
     /// Also inequalities that hold with much room on the whole box.
     Slack,
@@ -51,7 +51,7 @@ impl Assembly {
         for &(shape, end, number) in &draft.cones {
             let rows = std::mem::replace(&mut start, end)..end;
             let prunes = shape != Shape::Square && self.pruning != Pruning::Nothing;
-            if prunes && self.always_holds(draft, shape, rows.clone()) {
+            if prunes && self.is_needless(draft, shape, rows.clone()) {
                 continue;
             }
             let Program { moments, rows: matrix, .. } = &mut self.program;
@@ -69,6 +69,18 @@ impl Assembly {
             kept.push(number);
         }
         kept
+    }
+
+    fn is_needless(&self, draft: &Draft, shape: Shape, rows: Range<usize>) -> bool {
+        self.always_holds(draft, shape, rows.clone())
+            || rows.into_iter().all(|row| self.is_noise(draft, row))
+    }
+
+    /// Whether a row is within its own rounding error of zero all over the box, as a product with
+    /// 1 − β is once β is 1. A solver would scale what is left up to a constraint, and a false one.
+    fn is_noise(&self, draft: &Draft, row: usize) -> bool {
+        let reach = draft.rows[row].iter().map(|x| x.2.abs() * self.program.moments.magnitude(x.0));
+        reach.sum::<f64>() <= draft.errors[row]
     }
 
     fn always_holds(&self, draft: &Draft, shape: Shape, rows: Range<usize>) -> bool {

@@ -1,6 +1,7 @@
 //! Scalar inequalities: D = z/s.
 
 use super::{Cone, Pair, Side};
+use crate::linear::real::{Real, Wide};
 
 pub struct Nonnegative {
     weights: Vec<f64>,
@@ -32,6 +33,10 @@ impl Cone for Nonnegative {
 
     fn add_column(&self, column: usize, weight: f64, out: &mut [f64]) {
         out[column] += weight * self.weights[column];
+    }
+
+    fn add_wide_column(&self, column: usize, weight: f64, out: &mut [Wide]) {
+        out[column] = out[column].plus_product(weight.into(), self.weights[column].into());
     }
 
     fn target(&mut self, (s, z): Pair, mu: f64, predictor: Option<Pair>, out: &mut [f64]) {

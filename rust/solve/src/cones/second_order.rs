@@ -3,7 +3,8 @@
 //! With J = diag(1, −I), W is η times the hyperbolic rotation that takes e to the unit point w.
 
 use super::{Cone, Pair, Side};
-use crate::linear::{add_scaled, dot};
+use crate::linear::real::{Real, Wide};
+use crate::linear::{add_scaled, dot, vectorized};
 
 /// `V` is an array for the commonest sizes, with which the loops unroll.
 pub struct SecondOrder<V> {
@@ -44,7 +45,7 @@ impl<V: Clone> SecondOrder<V> {
     }
 }
 
-impl<V: AsRef<[f64]> + AsMut<[f64]>> Cone for SecondOrder<V> {
+impl<V: AsRef<[f64]> + AsMut<[f64]> + Send + Sync> Cone for SecondOrder<V> {
     fn degree(&self) -> usize {
         1
     }
@@ -86,6 +87,22 @@ impl<V: AsRef<[f64]> + AsMut<[f64]>> Cone for SecondOrder<V> {
         out[0] += along * w[0];
         add_scaled(-along, &w[1..], &mut out[1..]);
         out[column] -= signed;
+    }
+
+    fn add_wide_column(&self, column: usize, weight: f64, out: &mut [Wide]) {
+        let w = self.w.as_ref();
+        vectorized(
+            #[inline(always)]
+            || {
+                let signed = Wide::from(if column == 0 { weight } else { -weight });
+                let signed = signed.times(self.weight.into());
+                let along = signed.times((2.0 * w[column]).into());
+                out[column] = out[column].plus(-signed);
+                for (k, (out, &w)) in out.iter_mut().zip(w).enumerate() {
+                    *out = out.plus_product(along, if k == 0 { w } else { -w }.into()).settled();
+                }
+            },
+        );
     }
 
     /// r = W⁻¹·(λ \ (μ·e − W⁻¹ds ∘ W·dz)) − z

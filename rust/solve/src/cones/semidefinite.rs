@@ -1,7 +1,8 @@
 //! Real and Hermitian blocks with the HKM scaling, D(dS) = sym(S⁻¹·dS·Z), which needs no eigenvalues.
 
 use super::{Cone, Pair, Side};
-use crate::linear::add_scaled;
+use crate::linear::real::{Real, Wide};
+use crate::linear::{add_scaled, vectorized};
 use gridlift_certify::factoring::dense::{Scalar, add_packed, cholesky, invert, multiply, unpack};
 use gridlift_lift::moments::Part;
 use gridlift_lift::program::triangle;
@@ -32,7 +33,7 @@ impl<T: Scalar, const N: usize> Semidefinite<T, N> {
     }
 }
 
-impl<T: Scalar, const N: usize> Cone for Semidefinite<T, N> {
+impl<T: Scalar + Send + Sync, const N: usize> Cone for Semidefinite<T, N> {
     fn degree(&self) -> usize {
         self.order
     }
@@ -47,6 +48,7 @@ impl<T: Scalar, const N: usize> Cone for Semidefinite<T, N> {
         unpack(n, s, 1.0, factor);
         let definite = cholesky(n, factor);
         invert(n, factor, &mut self.s_inverse);
+        self.s_inverse.iter_mut().step_by(n + 1).for_each(|x| *x = x.re().into());
         definite
     }
 
@@ -70,6 +72,38 @@ impl<T: Scalar, const N: usize> Cone for Semidefinite<T, N> {
         } else {
             add_packed(n, out, |i, j| sa[i] * (c * zb[j].conj()) + sb[i] * (c * za[j]).conj());
         }
+    }
+
+    fn add_wide_column(&self, column: usize, weight: f64, out: &mut [Wide]) {
+        let (n, (a, b, part)) = (self.order(), self.cells[column]);
+        let c = if part == Part::Re { T::new(1.0, 0.0) } else { T::new(0.0, 1.0) };
+        let (s, z) = (|k: usize| &self.s_inverse[k * n..][..n], |k: usize| &self.z[k * n..][..n]);
+        let (sa, sb, za, zb) = (s(a), s(b), z(a), z(b));
+        vectorized(
+            #[inline(always)]
+            || {
+                for (out, &(i, j, part)) in out.iter_mut().zip(&self.cells) {
+                    let mut sum = Wide::default();
+                    for (p, q) in [
+                        (sa[i], c * zb[j].conj()),
+                        (sb[i], (c * za[j]).conj()),
+                        (sa[j].conj(), c.conj() * zb[i]),
+                        (sb[j].conj(), c * za[i]),
+                    ] {
+                        let (x, y) =
+                            if part == Part::Re { (q.re(), -q.im()) } else { (q.im(), q.re()) };
+                        sum = sum.plus_product(p.re().into(), x.into());
+                        if T::HERMITIAN {
+                            sum = sum.plus_product(p.im().into(), y.into());
+                        }
+                    }
+                    // On a diagonal, the terms above come twice.
+                    let twice = |is_diagonal: bool| if is_diagonal { 0.5 } else { 1.0 };
+                    let weight = weight * twice(a == b) * twice(i == j);
+                    *out = out.plus_product(sum.settled(), weight.into()).settled();
+                }
+            },
+        );
     }
 
     /// r = sym(S⁻¹·(μ·I − dS·dZ)) − Z

@@ -11,6 +11,7 @@ mod warm;
 use crate::cones::Side;
 use crate::linear::{dot, largest};
 use crate::newton::{Direction, Newton};
+use crate::team::Team;
 use crate::{Status, Stop, Suggestion};
 use form::Form;
 use gridlift_lift::program::{Program, Shape};
@@ -19,8 +20,27 @@ pub use warm::Centre;
 const MOST_ITERATIONS: usize = 150;
 /// Iterations without progress after which rounding is taken to have won.
 const PATIENCE: usize = 6;
-/// The share of the way to the cones' boundary that a step goes.
+/// The share of the way to the cones' boundary that a full step goes, and that a blocked one does.
 const STEP_SHARE: f64 = 0.98;
+const BLOCKED_SHARE: f64 = 0.8;
+const MOST_CENTERING: f64 = 0.3;
+/// A step that is shorter than this is corrected again up to that often, each time for a length so
+/// much further.
+const SHORT_STEP: f64 = 0.6;
+const MOST_CORRECTIONS: usize = 2;
+const FURTHER: f64 = 0.3;
+/// Rows have unit coefficients, which on a grid leaves most multipliers far below 1.
+const FIRST_MULTIPLIER: f64 = 0.1;
+/// The Schur complement squares the admittance of a short line, and a cut on currents squares it
+/// again. A step is spoilt if it is off by this many times what is allowed.
+const SPOILT: f64 = 100.0;
+/// More digits or a fresh start are only for an error of this many times the tolerance, which counts
+/// as at least that.
+const SHORTFALL: f64 = 3.0;
+const LEAST_ERROR: f64 = 1e-5;
+/// A wide step counts as this many, and only so many are taken.
+const WIDE_WORK: usize = 4;
+const MOST_WIDE_STEPS: usize = 30;
 /// Below this μ the Schur complement is nearly singular. Steps then keep closer to the central path
 /// and are refined further, which is worth two more digits of the bound.
 const ENDGAME_MU: f64 = 1e-7;
@@ -46,6 +66,7 @@ pub struct Settings {
     pub cutoff_share: f64,
     /// Also stop when they agree to this, in units of cost.
     pub accuracy: f64,
+    pub threads: usize,
 }
 
 /// Assembly, ordering and the certifier take about as long as this many steps.
@@ -104,34 +125,36 @@ pub fn solve_from(
     settings: Settings,
     stop: Stop,
 ) -> Option<(Suggestion, Centre)> {
-    let first = iterate(program, start, settings, stop)?;
-    if start.is_none() || first.0.status != Status::Stalled {
-        return Some(first);
+    let (first, centre, error) = iterate(program, start, settings, stop)?;
+    if start.is_none() || first.status != Status::Stalled || error < SHORTFALL * LEAST_ERROR {
+        return Some((first, centre));
     }
-    let mut second = iterate(program, None, settings, stop)?;
-    second.0.iterations += first.0.iterations;
-    Some(second)
+    let (mut second, centre, _) = iterate(program, None, settings, stop)?;
+    second.iterations += first.iterations;
+    Some((second, centre))
 }
 
+/// Also returns the least error that an iterate had, in its rows or its relative gap.
 fn iterate(
     program: &Program,
     start: Option<&Centre>,
     settings: Settings,
     stop: Stop,
-) -> Option<(Suggestion, Centre)> {
-    let mut solver = Solver::new(program)?;
+) -> Option<(Suggestion, Centre, f64)> {
+    let team = Team::new(settings.threads, step_work(program));
+    let mut solver = team.run(|| Solver::new(program))?;
     if let Some(start) = start {
         solver.start_at(start);
     }
     let mut centre = (solver.at.point.clone(), 1.0, solver.mu);
     let (mut best_x, mut best_z) = (solver.at.point.x.clone(), solver.at.point.z.clone());
     let (mut best_bound, mut least_error) = (f64::NEG_INFINITY, f64::INFINITY);
-    let (mut iterations, mut idle) = (0, 0);
+    let (mut iterations, mut wide_steps, mut idle) = (0, 0, 0);
     let normalize = |from: &[f64], tau: f64, to: &mut [f64]| {
         to.iter_mut().zip(from).for_each(|(to, from)| *to = from / tau);
     };
     let status = loop {
-        let quality = solver.measure();
+        let quality = team.run(|| solver.measure());
         let Iterate { point, tau, kappa } = &solver.at;
         let scale = quality.cost.abs().max(1.0);
         let gap = solver.mu * solver.newton.cones.degree as f64 * solver.form.cost_scale;
@@ -161,21 +184,32 @@ fn iterate(
         if stop() {
             break Status::Stopped;
         }
-        if idle > PATIENCE || iterations == MOST_ITERATIONS || !solver.advance() {
+        let spent = iterations == MOST_ITERATIONS || wide_steps == MOST_WIDE_STEPS;
+        let wanted = settings.tolerance.max(LEAST_ERROR).max(settings.enough(&quality) / scale);
+        let may_widen = least_error > SHORTFALL * wanted && kappa < tau;
+        if idle > PATIENCE || spent || !team.run(|| solver.advance(may_widen)) {
             break Status::Stalled;
         }
         iterations += 1;
+        wide_steps += usize::from(solver.newton.is_wide());
     };
+    iterations += (WIDE_WORK - 1) * wide_steps;
     let moments = [1.0].into_iter().chain(best_x).take(program.moments.count()).collect();
     let multipliers = solver.form.multipliers(program, &solver.newton.cones, &best_z);
     let centre = solver.form.centre(program, &solver.newton.cones, (&centre.0, centre.1), centre.2);
-    Some((Suggestion { status, moments, multipliers, iterations }, centre))
+    Some((Suggestion { status, moments, multipliers, iterations }, centre, least_error))
 }
 
 impl Settings {
     /// A window that cannot reach the cutoff is only ranked, and needs few digits.
     pub fn for_window(cutoff: f64, accuracy: f64) -> Self {
-        Self { tolerance: 1e-7, cutoff, cutoff_share: 0.1, accuracy }
+        Self { tolerance: 1e-7, cutoff, cutoff_share: 0.1, accuracy, threads: 1 }
+    }
+
+    /// The gap, in units of cost, that will do whatever the tolerance.
+    fn enough(&self, quality: &Quality) -> f64 {
+        let room = if self.cutoff.is_finite() { self.cutoff - quality.cost } else { 0.0 };
+        self.accuracy.max(self.cutoff_share * room)
     }
 
     fn verdict(&self, quality: &Quality, bound: f64) -> Option<Status> {
@@ -186,9 +220,8 @@ impl Settings {
             return Some(Status::Cutoff);
         }
         let gap = (quality.cost - bound).abs();
-        let room = if self.cutoff.is_finite() { self.cutoff - quality.cost } else { 0.0 };
         let solved = gap <= self.tolerance * quality.cost.abs().max(1.0);
-        let settled = gap <= self.accuracy.max(self.cutoff_share * room);
+        let settled = gap <= self.enough(quality);
         let tolerance = PRIMAL_TOLERANCE.max(self.tolerance) * if settled { 100.0 } else { 1.0 };
         ((solved || settled) && quality.violation <= tolerance).then_some(Status::Converged)
     }
@@ -200,7 +233,8 @@ impl Solver {
         let zero = Direction::zero(form.c.len(), form.b.len());
         let mut at = Iterate { point: zero.clone(), tau: 1.0, kappa: 1.0 };
         cones.add_identity(1.0, &mut at.point.s);
-        cones.add_identity(1.0, &mut at.point.z);
+        cones.add_identity(FIRST_MULTIPLIER, &mut at.point.z);
+        at.kappa = FIRST_MULTIPLIER;
         let newton = Newton::new(cones, rows, form.c.len(), vec![], 0.0)?;
         let (residual, rhs, along_tau, step) = (zero.clone(), zero.clone(), zero, at.clone());
         Some(Self { form, newton, at, residual, gap_residual: 0.0, mu: 1.0, rhs, along_tau, step })
@@ -251,22 +285,47 @@ impl Solver {
         self.form.least(slack.iter().copied()) - dot(&self.form.b, z) > 1e-9 * largest(z)
     }
 
-    /// One predictor-corrector step. False if none can be taken.
-    fn advance(&mut self) -> bool {
+    /// One predictor-corrector step. False if none can be taken. If it `may_widen`, a step that
+    /// rounding has spoilt is found again with more digits, as all later ones then are.
+    fn advance(&mut self, may_widen: bool) -> bool {
         let point = &self.at.point;
         if !(self.newton.cones.scale((&point.s, &point.z)) && self.newton.factorize(0.0)) {
             return false;
         }
         self.solve_along_tau();
-        self.solve_step(0.0, false);
-        let centering = (1.0 - self.longest_step(1.0)).powi(3);
+        self.solve_step(0.0, None);
         let least = if self.mu < ENDGAME_MU { ENDGAME_CENTERING } else { 0.0 };
-        self.solve_step(centering.max(least), true);
-        let length = STEP_SHARE * self.longest_step(STEP_SHARE.recip());
+        let centering = (1.0 - self.longest_step(1.0)).powi(3).clamp(least, MOST_CENTERING);
+        let error = self.solve_step(centering, Some(1.0));
+        if may_widen && error > SPOILT * self.allowed_error() && self.newton.widen() {
+            return self.advance(false);
+        }
+        let room = self.corrected_room(centering);
+        let length = room * (BLOCKED_SHARE + (STEP_SHARE - BLOCKED_SHARE) * room.min(1.0));
         self.at.point.add_scaled(length, &self.step.point);
         self.at.tau += length * self.step.tau;
         self.at.kappa += length * self.step.kappa;
         length > 1e-6 && self.step.tau.is_finite()
+    }
+
+    /// Corrects a short step again for its own second-order term, at a length a little beyond its
+    /// reach, and returns the longest step that is then possible.
+    fn corrected_room(&mut self, centering: f64) -> f64 {
+        let mut room = self.longest_step(STEP_SHARE.recip());
+        for _ in 0..MOST_CORRECTIONS {
+            if room > SHORT_STEP {
+                break;
+            }
+            let kept = self.step.clone();
+            self.solve_step(centering, Some((room + FURTHER).min(1.0)));
+            let longer = self.longest_step(STEP_SHARE.recip());
+            if longer < room {
+                self.step = kept;
+                break;
+            }
+            room = longer;
+        }
+        room
     }
 
     /// A step may be off by as much as what it is to remove, since the next one makes up for it.
@@ -288,7 +347,14 @@ impl Solver {
         crate::linear::add_scaled(tau.recip(), &point.x, &mut self.along_tau.x);
     }
 
-    fn solve_step(&mut self, centering: f64, corrector: bool) {
+    /// A corrector allows for the second-order term of the last step, with a weight. Returns what
+    /// the step misses of the linear equations.
+    fn solve_step(&mut self, centering: f64, weight: Option<f64>) -> f64 {
+        let corrector = weight.is_some();
+        if let Some(weight) = weight.filter(|&weight| weight < 1.0) {
+            self.step.point.z.iter_mut().for_each(|z| *z *= weight);
+            self.step.kappa *= weight;
+        }
         let (Iterate { point, tau, kappa }, share) = (&self.at, 1.0 - centering);
         let (mu, last) = (centering * self.mu, &self.step);
         let predictor = corrector.then_some((&last.point.s[..], &last.point.z[..]));
@@ -298,7 +364,7 @@ impl Solver {
         self.rhs.x.iter_mut().zip(&self.residual.x).for_each(|(g, r)| *g = share * r);
         self.rhs.s.iter_mut().zip(&self.residual.s).for_each(|(f, r)| *f = -share * r);
         let tolerance = if corrector { self.allowed_error() } else { f64::INFINITY };
-        self.newton.solve(&self.rhs, tolerance, &mut self.step.point);
+        let (_, error) = self.newton.solve(&self.rhs, tolerance, &mut self.step.point);
 
         // The linearized gap equation gives dτ. For the unit step, c·dx + b·dz = ds·dz.
         let (step, unit) = (&mut self.step.point, &self.along_tau);
@@ -311,6 +377,7 @@ impl Solver {
         self.step.tau = (share * self.gap_residual + kappa_target + change) / slope;
         self.step.kappa = kappa_target - kappa / tau * self.step.tau;
         step.add_scaled(self.step.tau, unit);
+        error
     }
 
     fn longest_step(&mut self, mut limit: f64) -> f64 {

@@ -1,14 +1,28 @@
 //! Linear algebra that the solvers share.
 
 pub mod factor;
-pub mod faer_factor;
+mod forest;
 pub mod panels;
 pub mod pattern;
 pub mod product;
+pub mod real;
+pub mod supernodes;
 
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// The same in eight sums, of which none waits for another.
+#[inline(always)]
+pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        (0..8).for_each(|k| sums[k] += a[k] * b[k]);
+    }
+    let [a, b, c, d] = std::array::from_fn(|k| sums[k] + sums[k + 4]);
+    (a + c) + (b + d) + dot(a_rest, b_rest)
 }
 
 /// y += scale·x

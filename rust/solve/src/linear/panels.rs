@@ -1,9 +1,9 @@
-//! LDLᵀ by narrow dense panels, for matrices too small for faer's supernodal code to pay.
+//! LDLᵀ by narrow dense panels, for matrices too small for dense kernels to pay.
 //!
 //! A search factors one pattern a dozen times, and then the next. So all index work is done once
 //! for a pattern, and a factorization is plain loops. `benches/kernels` sets it beside faer's.
 
-use super::{add_scaled, dot, vectorized};
+use super::{add_scaled, long_dot, vectorized};
 use gridlift_lift::sparse::Lists;
 
 /// Columns that have the same rows below them. Each holds all of `rows`, its own triangle included.
@@ -147,7 +147,8 @@ impl Panels {
             let x = &mut self.scratch[..rows.len()];
             x.iter_mut().zip(rows).for_each(|(x, &row)| *x = rhs[row as usize]);
             for (k, column) in columns(panel, rows.len()).rev() {
-                x[k] = (x[k] - dot(&column[k + 1..], &x[k + 1..])) * self.inverses[panel.first + k];
+                x[k] = (x[k] - long_dot(&column[k + 1..], &x[k + 1..]))
+                    * self.inverses[panel.first + k];
             }
             rhs[panel.first..][..panel.width].copy_from_slice(&x[..panel.width]);
         }
@@ -171,12 +172,12 @@ fn subtract_products((columns, inverses): (&[f64], &[f64]), row: usize, out: &mu
 
 #[cfg(test)]
 mod tests {
-    use super::super::faer_factor::FaerFactor;
+    use super::super::supernodes::Supernodes;
     use super::*;
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
     #[test]
-    fn solves_as_faer_does() {
+    fn solves_as_supernodes_do() {
         let mut random = SmallRng::seed_from_u64(0);
         for size in [1, 2, 9, 60] {
             let (mut lower, mut values) = (Lists::default(), vec![]);
@@ -189,10 +190,11 @@ mod tests {
             let mut ours: Vec<_> = (0..size).map(|k| (k as f64).cos()).collect();
             let mut theirs = ours.clone();
             let mut panels = Panels::new(&lower, usize::MAX).unwrap();
-            let mut faer = FaerFactor::new(lower, Some(signs)).unwrap();
-            assert!(panels.factorize(&values, |_, x| Some(x)) && faer.factorize(&values));
+            let mut broad = Supernodes::new(&lower).unwrap();
+            assert!(panels.factorize(&values, |_, x| Some(x)));
+            assert!(broad.factorize(&values, |_, x| Some(x)));
             panels.solve(&mut ours);
-            faer.solve(&mut theirs);
+            broad.solve(&mut theirs);
             assert!(ours.iter().zip(theirs).all(|(a, b)| (a - b).abs() < 1e-13));
         }
     }

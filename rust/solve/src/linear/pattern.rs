@@ -15,29 +15,46 @@ pub struct Pattern {
 }
 
 /// Where the pair of the vertices at places a and b stands among the slots of a clique.
-pub fn pair_index(size: usize, a: usize, b: usize) -> usize {
+fn pair_index(size: usize, a: usize, b: usize) -> usize {
     let (low, high) = (a.min(b), a.max(b));
     low * (2 * size - low - 1) / 2 + high
 }
 
+/// For each vertex, its cliques and its place in each.
+fn memberships(size: usize, cliques: &Lists<u32>) -> Lists<(u32, u32)> {
+    let places = cliques.iter().enumerate().flat_map(|(clique, vertices)| {
+        let places = vertices.iter().enumerate();
+        places.map(move |(place, &vertex)| (vertex as usize, (clique as u32, place as u32)))
+    });
+    Lists::grouped(size, places)
+}
+
 impl Pattern {
-    /// Vertices from `first_late` on are eliminated only after all their neighbours.
-    pub fn new(size: usize, cliques: &Lists<u32>, first_late: usize) -> Self {
-        let places = cliques.iter().enumerate().flat_map(|(clique, vertices)| {
-            let places = vertices.iter().enumerate();
-            places.map(move |(place, &vertex)| (vertex as usize, (clique as u32, place as u32)))
-        });
-        let memberships = Lists::grouped(size, places);
+    /// Vertices from `first_late` on are eliminated only after all their neighbours. The cliques
+    /// from `first_sorted` on are put in the order of elimination.
+    pub fn new(
+        size: usize,
+        cliques: &mut Lists<u32>,
+        first_late: usize,
+        first_sorted: usize,
+    ) -> Self {
         let natural: Vec<_> = (0..size).collect();
-        let graph = lower_triangle(cliques, &memberships, &natural, &natural, |_, _, _| ());
+        let graph =
+            lower_triangle(cliques, &memberships(size, cliques), &natural, &natural, |_, _, _| ());
         let mut order = elimination_order(&graph);
         postpone(&mut order, &graph, first_late);
+        drop(graph);
         let position = positions(&order);
+        for clique in first_sorted..cliques.count() {
+            let span = cliques.span(clique);
+            cliques.items[span].sort_unstable_by_key(|&vertex| position[vertex as usize]);
+        }
 
         let mut slots = Lists::default();
         for vertices in cliques.iter() {
             slots.push(std::iter::repeat_n(0, vertices.len() * (vertices.len() + 1) / 2));
         }
+        let memberships = memberships(size, cliques);
         let lower =
             lower_triangle(cliques, &memberships, &order, &position, |clique, pair, slot| {
                 slots.items[slots.starts[clique] + pair] = slot as u32;

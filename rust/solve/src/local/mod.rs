@@ -267,7 +267,7 @@ impl<'a> Solver<'a> {
         self.newton.cones.target((&at.s, &at.z), mu, None, &mut self.rhs.z);
         let error = 1e-3 * largest(&self.rhs.s).min(largest(&self.rhs.x));
         let error = error.max(0.01 * PRIMAL_TOLERANCE);
-        let left = self.newton.solve(&self.rhs, error, step);
+        let (left, _) = self.newton.solve(&self.rhs, error, step);
         self.unresolved = left / largest(&self.rhs.s).max(PRIMAL_TOLERANCE);
         let large = self.smooth.unknowns >= LARGE;
         // Where the problem is not convex, a longer step is no better.

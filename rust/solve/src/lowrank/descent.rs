@@ -4,7 +4,9 @@ use super::layout::Layout;
 use super::merit::{Evaluation, Merit};
 use super::system::{Edge, System};
 use crate::linear::{add_scaled, dot};
+use crate::team;
 use gridlift_lift::matrix::MatrixView;
+use gridlift_lift::sparse;
 
 const LEAST_DAMPING: f64 = 1e-10;
 const MOST_DAMPING: f64 = 1e12;
@@ -93,7 +95,7 @@ impl<'a> Descent<'a> {
 
     fn evaluate(view: &MatrixView, layout: &Layout, merit: &Merit, point: &mut Point) {
         layout.coordinates(view, &point.x, &mut point.coordinates);
-        view.rows.multiply(&point.coordinates, &mut point.at.rows);
+        team::fill(&mut point.at.rows, |row| sparse::dot(&view.rows[row], &point.coordinates));
         merit.evaluate(&view.cones, &mut point.at);
         point.at.value += dot(&view.objective, &point.coordinates);
     }
@@ -130,7 +132,7 @@ impl<'a> Descent<'a> {
         let dx = direction(&mut self.system, &gradient, self.damping, self.reach);
         let (mut moved, mut change) = (vec![0.0; view.coordinates.len()], vec![0.0; at.z.len()]);
         self.layout.push_forward(view, x, &dx, &mut moved);
-        view.rows.multiply(&moved, &mut change);
+        team::fill(&mut change, |row| sparse::dot(&view.rows[row], &moved));
 
         let slope = dot(&gradient, &dx);
         let mut step = Step { length: 1.0, predicted: -0.5 * slope, damping: self.damping };

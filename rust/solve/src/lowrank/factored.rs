@@ -101,17 +101,15 @@ impl Factored {
     fn smooth(&self, layout: &Layout, noise: &mut [f64]) -> Option<()> {
         let mut edges = Lists::default();
         self.metric.iter().for_each(|&(i, j, _)| edges.push([i, j]));
-        let pattern = Pattern::new(layout.order, &edges, layout.order);
+        let pattern = Pattern::new(layout.order, &mut edges, layout.order, 0);
+        let mut matrix = vec![0.0; pattern.lower.items.len()];
         let mut metric = Factor::new(pattern.lower.clone(), None)?;
-        (0..layout.order).for_each(|row| metric.values[pattern.diagonal(row)] = 1.0);
+        (0..layout.order).for_each(|row| matrix[pattern.diagonal(row)] = 1.0);
         for (slots, edge) in pattern.slots.iter().zip(&self.metric) {
             let weights = [edge.2, -edge.2, edge.2];
-            slots
-                .iter()
-                .zip(weights)
-                .for_each(|(&slot, weight)| metric.values[slot as usize] += weight);
+            slots.iter().zip(weights).for_each(|(&slot, weight)| matrix[slot as usize] += weight);
         }
-        metric.factorize().then_some(())?;
+        metric.factorize(&matrix).then_some(())?;
         for column in 0..layout.width() {
             let places = || pattern.order.iter().map(|row| row * layout.width() + column);
             let mut values: Vec<_> = places().map(|k| noise[k]).collect();
@@ -132,14 +130,11 @@ impl Factored {
             Shape::Zero => g[0].abs(),
             _ => (dot(&g[1..], &g[1..]).sqrt() - g[0]).max(0.0),
         };
-        let mut multipliers = view.program_multipliers(&self.program, z);
-        multipliers.iter_mut().for_each(|z| *z *= self.price);
-        self.program.square_rows().for_each(|row| multipliers[row] /= self.price.sqrt());
         let unknown = || (f64::NAN, vec![Complex64::ZERO; view.order]);
         let (least, eigenvector) = self.least_eigenpair(z).unwrap_or_else(unknown);
         Reading {
             moments: view.moments(&coordinates),
-            multipliers,
+            multipliers: self.multipliers(z),
             min_eigenvalue: least * self.price,
             eigenvector,
             violations: view
@@ -148,6 +143,14 @@ impl Factored {
                 .map(|c| violation(c.shape, &rows[c.rows.clone()]))
                 .collect(),
         }
+    }
+
+    /// The program's, from those of the view's rows.
+    pub fn multipliers(&self, z: &[f64]) -> Vec<f64> {
+        let mut multipliers = self.view.program_multipliers(&self.program, z);
+        multipliers.iter_mut().for_each(|z| *z *= self.price);
+        self.program.square_rows().for_each(|row| multipliers[row] /= self.price.sqrt());
+        multipliers
     }
 
     fn least_eigenpair(&self, z: &[f64]) -> Option<(f64, Vec<Complex64>)> {

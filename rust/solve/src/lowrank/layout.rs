@@ -1,5 +1,6 @@
 //! The real unknowns of the low-rank problem: the rows of U, then the moments outside X = U·Uᴴ.
 
+use crate::team;
 use gridlift_lift::matrix::{Coordinate, MatrixView};
 use gridlift_lift::moments::Part;
 use num_complex::Complex64;
@@ -64,29 +65,25 @@ impl Layout {
 
     /// The coordinates at the unknowns x.
     pub fn coordinates(&self, view: &MatrixView, x: &[f64], out: &mut [f64]) {
-        for (k, (out, &coordinate)) in out.iter_mut().zip(&view.coordinates).enumerate() {
-            *out = match coordinate {
-                Coordinate::One => 1.0,
-                Coordinate::Free => x[self.free_unknown(k)],
-                Coordinate::Cell { i, j, part } => {
-                    self.cell_terms(i, j, part).map(|(sign, a, b)| sign * x[a] * x[b]).sum()
-                }
-            };
-        }
+        team::fill(out, |k| match view.coordinates[k] {
+            Coordinate::One => 1.0,
+            Coordinate::Free => x[self.free_unknown(k)],
+            Coordinate::Cell { i, j, part } => {
+                self.cell_terms(i, j, part).map(|(sign, a, b)| sign * x[a] * x[b]).sum()
+            }
+        });
     }
 
     /// The derivative of the coordinates at x along dx.
     pub fn push_forward(&self, view: &MatrixView, x: &[f64], dx: &[f64], out: &mut [f64]) {
-        for (k, (out, &coordinate)) in out.iter_mut().zip(&view.coordinates).enumerate() {
-            *out = match coordinate {
-                Coordinate::One => 0.0,
-                Coordinate::Free => dx[self.free_unknown(k)],
-                Coordinate::Cell { i, j, part } => {
-                    let terms = self.cell_terms(i, j, part);
-                    terms.map(|(sign, a, b)| sign * (x[a] * dx[b] + dx[a] * x[b])).sum()
-                }
-            };
-        }
+        team::fill(out, |k| match view.coordinates[k] {
+            Coordinate::One => 0.0,
+            Coordinate::Free => dx[self.free_unknown(k)],
+            Coordinate::Cell { i, j, part } => {
+                let terms = self.cell_terms(i, j, part);
+                terms.map(|(sign, a, b)| sign * (x[a] * dx[b] + dx[a] * x[b])).sum()
+            }
+        });
     }
 
     /// The gradient at x of Σ weight·coordinate.

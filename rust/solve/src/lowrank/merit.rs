@@ -5,6 +5,7 @@
 //! at a cone's tip, where the cone written as one inequality does not.
 
 use crate::linear::dot;
+use crate::team::{self, CHUNK};
 use gridlift_lift::program::{Cone, Shape};
 
 /// D = −∂z/∂g for one cone. A second-order cone has the eigenvalues `outer` and `inner` along
@@ -45,33 +46,61 @@ fn smoothed(t: f64, mu: f64, delta: f64) -> (f64, f64, f64) {
 impl Merit {
     /// Completes an evaluation whose rows are set. The linear cost is left out.
     pub fn evaluate(&self, cones: &[Cone], at: &mut Evaluation) {
-        at.value = 0.0;
-        for ((cone, &delta), curvature) in cones.iter().zip(&self.softness).zip(&mut at.curvature) {
-            let (first, tail) = (cone.rows.start, cone.rows.start + 1..cone.rows.end);
-            let shifted = |row: usize| at.rows[row] - delta * self.lambda[row];
-            let (g, t, value);
-            (g, t) = (at.rows[first], shifted(first));
-            (value, at.z[first], curvature.outer) = match cone.shape {
-                Shape::Square => (g * g, -2.0 * g, 2.0),
-                Shape::Zero => {
-                    (g * (0.5 * g / delta - self.lambda[first]), -t / delta, delta.recip())
+        let Evaluation { value, rows, z, curvature, axes } = at;
+        let lengths =
+            || cones.chunks(CHUNK).map(|run| run[run.len() - 1].rows.end - run[0].rows.start);
+        let by_row = team::parts(z, lengths()).zip(team::parts(axes, lengths()));
+        let mut values = vec![0.0; cones.len().div_ceil(CHUNK)];
+        let runs =
+            cones.chunks(CHUNK).zip(self.softness.chunks(CHUNK)).zip(curvature.chunks_mut(CHUNK));
+        team::each(
+            runs.zip(by_row).zip(&mut values),
+            |((((cones, softness), curvature), (z, axes)), value)| {
+                let first = cones[0].rows.start;
+                for ((cone, &delta), curvature) in cones.iter().zip(softness).zip(curvature) {
+                    let own = cone.rows.start - first..cone.rows.end - first;
+                    *value += self.term(
+                        cone,
+                        delta,
+                        rows,
+                        (&mut z[own.clone()], &mut axes[own], curvature),
+                    );
                 }
-                Shape::Nonnegative => smoothed(t, self.mu, delta),
-                _ => {
-                    tail.clone().for_each(|row| at.axes[row] = shifted(row));
-                    let axis = &mut at.axes[tail.clone()];
-                    let norm = dot(axis, axis).sqrt();
-                    axis.iter_mut().for_each(|entry| *entry /= norm.max(f64::MIN_POSITIVE));
-                    let [high, low] = [t + norm, t - norm].map(|t| smoothed(t, self.mu, delta));
-                    let spread = 0.5 * (low.1 - high.1);
-                    tail.for_each(|row| at.z[row] = -spread * at.axes[row]);
-                    curvature.inner = low.2;
-                    curvature.across = (spread / norm).max(high.2).min(low.2);
-                    (0.5 * (high.0 + low.0), 0.5 * (high.1 + low.1), high.2)
-                }
-            };
-            at.value += value;
-        }
+            },
+        );
+        *value = values.iter().sum();
+    }
+
+    /// Writes a cone's multipliers, axis and curvature, and returns its term.
+    #[inline(always)]
+    fn term(
+        &self,
+        cone: &Cone,
+        delta: f64,
+        rows: &[f64],
+        (z, axis, curvature): (&mut [f64], &mut [f64], &mut Curvature),
+    ) -> f64 {
+        let (first, axis) = (cone.rows.start, &mut axis[1..]);
+        let shifted = |row: usize| rows[row] - delta * self.lambda[row];
+        let (g, t, value);
+        (g, t) = (rows[first], shifted(first));
+        (value, z[0], curvature.outer) = match cone.shape {
+            Shape::Square => (g * g, -2.0 * g, 2.0),
+            Shape::Zero => (g * (0.5 * g / delta - self.lambda[first]), -t / delta, delta.recip()),
+            Shape::Nonnegative => smoothed(t, self.mu, delta),
+            _ => {
+                axis.iter_mut().zip(first + 1..).for_each(|(entry, row)| *entry = shifted(row));
+                let norm = dot(axis, axis).sqrt();
+                axis.iter_mut().for_each(|entry| *entry /= norm.max(f64::MIN_POSITIVE));
+                let [high, low] = [t + norm, t - norm].map(|t| smoothed(t, self.mu, delta));
+                let spread = 0.5 * (low.1 - high.1);
+                z[1..].iter_mut().zip(&*axis).for_each(|(z, u)| *z = -spread * u);
+                curvature.inner = low.2;
+                curvature.across = (spread / norm).max(high.2).min(low.2);
+                (0.5 * (high.0 + low.0), 0.5 * (high.1 + low.1), high.2)
+            }
+        };
+        value
     }
 }
 

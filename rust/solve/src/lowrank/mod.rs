@@ -4,12 +4,14 @@
 //! inner solve the multipliers are certified, and if the slack matrix F has a negative eigenvalue
 //! that spoils the bound, its eigenvector becomes a new column of U.
 
+mod bundles;
 mod descent;
 pub mod factored;
 pub mod layout;
 mod merit;
 mod system;
 
+use crate::team::{self, Team};
 use crate::{Status, Stop, Suggestion};
 use descent::Descent;
 use factored::{Factored, Reading};
@@ -52,7 +54,10 @@ pub struct Settings {
     pub tolerance: f64,
     /// Stop when the certified bound passes this.
     pub cutoff: f64,
+    /// Also stop when cost and bound agree to this share of their distance below the cutoff.
+    pub cutoff_share: f64,
     pub seed: u64,
+    pub threads: usize,
 }
 
 pub struct Outcome {
@@ -81,16 +86,23 @@ struct Solver<'a> {
 
 /// None if the problem does not fit in memory.
 pub fn solve(problem: &Factored, settings: Settings, stop: Stop) -> Option<Outcome> {
+    let team = Team::new(
+        settings.threads,
+        settings.rank as f64 * crate::conic::step_work(&problem.program),
+    );
     let mut solver = Solver::new(problem, settings)?;
     let (mut best_bound, mut best) = (f64::NEG_INFINITY, (vec![], f64::NAN));
     let mut idle = 0;
     loop {
-        let ended = solver.descend(stop);
+        let ended = solver.descend(&team, stop);
         let Descent { layout, point, carried, .. } = &solver.descent;
-        let reading = problem.read(layout, &point.x, carried);
+        let certified = || certify(&problem.program, &problem.multipliers(carried));
+        let (reading, bound) =
+            team.run(|| team::join(|| problem.read(layout, &point.x, carried), certified));
         let (cost, violation) = (problem.program.cost(&reading.moments), reading.violation());
-        let bound = certify(&problem.program, &reading.multipliers);
-        let allowed = settings.tolerance * cost.abs().max(1.0);
+        let scale = cost.abs().max(1.0);
+        let room = if settings.cutoff.is_finite() { settings.cutoff - cost } else { 0.0 };
+        let allowed = (settings.tolerance * scale).max(settings.cutoff_share * room);
         idle = if bound > best_bound + 0.1 * allowed { 0 } else { idle + 1 };
         if bound >= best_bound {
             (best_bound, best) = (bound, (reading.multipliers.clone(), reading.min_eigenvalue));
@@ -98,7 +110,7 @@ pub fn solve(problem: &Factored, settings: Settings, stop: Stop) -> Option<Outco
         let status = match best_bound {
             f64::INFINITY => Some(Status::Infeasible),
             bound if bound > settings.cutoff => Some(Status::Cutoff),
-            bound if (cost - bound).abs() <= allowed && violation <= 10.0 * settings.tolerance => {
+            bound if (cost - bound).abs() <= allowed && violation <= 10.0 * allowed / scale => {
                 Some(Status::Converged)
             }
             _ => {
@@ -158,7 +170,7 @@ impl<'a> Solver<'a> {
 
     /// Minimizes the merit function until what is left to gain is small beside the barrier's gap.
     /// Returns a status only if the whole solve has to end.
-    fn descend(&mut self, stop: Stop) -> Option<Status> {
+    fn descend(&mut self, team: &Team, stop: Stop) -> Option<Status> {
         self.descent.refresh(&self.merit);
         let (most_steps, settled) = match self.polished_depth {
             Some(_) => (POLISHING_STEPS, POLISHING_DAMPING_SHARE * self.descent.damping),
@@ -168,7 +180,9 @@ impl<'a> Solver<'a> {
             if stop() {
                 return Some(Status::Stopped);
             }
-            let Some(step) = self.descent.step(&self.merit) else { return Some(Status::Stalled) };
+            let Some(step) = team.run(|| self.descent.step(&self.merit)) else {
+                return Some(Status::Stalled);
+            };
             self.steps += 1;
             let small = step.predicted < SETTLED_DECREASE * self.merit.mu * self.barriers;
             if step.length == 1.0 && step.damping < settled && small {

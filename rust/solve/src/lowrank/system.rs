@@ -1,22 +1,28 @@
 //! The condensed Newton matrix H + Jᵀ·D·J + damping·M, in dense blocks between nodes.
 
+use super::bundles::Bundles;
 use super::layout::Layout;
 use super::merit::Evaluation;
 use crate::linear::factor::Factor;
-use crate::linear::pattern::{Pattern, pair_index};
+use crate::linear::pattern::Pattern;
+use crate::linear::real::add_columns;
 use crate::linear::{add_scaled, vectorized};
-use gridlift_lift::matrix::{Coordinate, MatrixView};
-use gridlift_lift::program::Shape;
+use crate::team;
+use faer::MatRef;
+use gridlift_lift::matrix::MatrixView;
 use gridlift_lift::sparse::Lists;
 
 /// The share of the damping that free moments get. They enter linearly, and need next to none.
 const FREE_DAMPING: f64 = 1e-3;
 
+/// A thread takes columns with about this many items at a time.
+const RUN_ITEMS: usize = 100_000;
+
 /// An edge (i, j, weight) of the metric M = I + Σ weight·|u_i − u_j|², in which damping acts.
 pub type Edge = (u32, u32, f64);
 
 pub struct System {
-    /// The nodes of each cone, then the ends of each cell, then those of each edge; each in the
+    /// The nodes of each bundle, then the ends of each cell, then those of each edge; each in the
     /// order of elimination.
     cliques: Lists<u32>,
     slots: Lists<u32>,
@@ -26,53 +32,40 @@ pub struct System {
     /// its diagonal block were stored whole.
     places: Vec<usize>,
     column_bases: Vec<usize>,
+    values: Vec<f64>,
     factor: Factor,
     /// The entries of damping·M, as (item of the matrix, unknown, unknown, weight).
     metric: Vec<(usize, usize, usize, f64)>,
     damping: f64,
-    offsets: Vec<usize>,
-    gradients: Vec<f64>,
-    block: Vec<f64>,
-    /// (start in the gradients, depth in the matrix, length)
-    runs: Vec<(usize, usize, usize)>,
+    bundles: Bundles,
+    /// For each node in the order of elimination, its bundles and its place in each.
+    reaching: Lists<(u32, u32)>,
+    /// Where each such node's items start, and where the runs of nodes that threads take do.
+    node_items: Vec<usize>,
+    runs: Vec<usize>,
+    /// What the slack F adds to each run, as (item of the run, coordinate, weight).
+    slack_terms: Lists<(u32, u32, i8)>,
     rhs: Vec<f64>,
 }
 
-fn node_cliques(view: &MatrixView, layout: &Layout, edges: &[Edge]) -> Lists<u32> {
-    let mut cliques = Lists::default();
-    for cone in &view.cones {
-        let mut nodes = vec![];
-        for &(k, _) in cone.rows.clone().flat_map(|row| &view.rows[row]) {
-            match view.coordinates[k as usize] {
-                Coordinate::One => (),
-                Coordinate::Free => nodes.push(layout.free_node(k as usize)),
-                Coordinate::Cell { i, j, .. } => nodes.extend([i, j]),
-            }
-        }
-        nodes.sort_unstable();
-        nodes.dedup();
-        cliques.push(nodes);
-    }
-    view.cells().for_each(|(_, i, j, _)| cliques.push([i, j]));
-    edges.iter().for_each(|&(i, j, _)| cliques.push([i, j]));
-    cliques
-}
+/// Room for one column of a bundle, and for its runs: (start in it, depth in the matrix, length).
+type Scratch = (Vec<f64>, Vec<(usize, usize, usize)>);
 
 impl System {
     /// None if the factor does not fit in memory.
     pub fn new(view: &MatrixView, layout: &Layout, edges: &[Edge]) -> Option<Self> {
-        let given = node_cliques(view, layout, edges);
-        let pattern = Pattern::new(layout.nodes, &given, layout.nodes);
-        let (mut cliques, mut slots) = (Lists::default(), Lists::default());
-        for (nodes, given_slots) in given.iter().zip(pattern.slots.iter()) {
-            let mut sorted: Vec<_> = (0..nodes.len()).collect();
-            sorted.sort_by_key(|&k| pattern.position[nodes[k] as usize]);
-            let pairs = (0..nodes.len()).flat_map(|b| (b..nodes.len()).map(move |a| (a, b)));
-            slots.push(
-                pairs.map(|(a, b)| given_slots[pair_index(nodes.len(), sorted[a], sorted[b])]),
-            );
-            cliques.push(sorted.iter().map(|&k| nodes[k]));
-        }
+        let (bundles, mut cliques) = Bundles::new(view, layout);
+        view.cells().for_each(|(_, i, j, _)| cliques.push([i, j]));
+        edges.iter().for_each(|&(i, j, _)| cliques.push([i, j]));
+        let pattern = Pattern::new(layout.nodes, &mut cliques, layout.nodes, 0);
+        let members =
+            (0..).zip(cliques.iter().take(bundles.sizes.len())).flat_map(|(bundle, nodes)| {
+                let position = &pattern.position;
+                (0..)
+                    .zip(nodes)
+                    .map(move |(place, &node)| (position[node as usize], (bundle, place)))
+            });
+        let reaching = Lists::grouped(layout.nodes, members);
 
         let spans: Vec<_> = pattern.order.iter().map(|&node| layout.span(node as u32)).collect();
         let mut places = vec![0; layout.unknowns()];
@@ -83,6 +76,7 @@ impl System {
             .enumerate()
             .for_each(|(place, unknown)| places[unknown] = place);
         let (mut lower, mut depths, mut column_bases) = (Lists::default(), vec![], vec![]);
+        let mut node_items = vec![0];
         for (span, blocks) in spans.iter().zip(pattern.lower.iter()) {
             let mut rows = vec![];
             for &block in blocks {
@@ -93,25 +87,30 @@ impl System {
                 column_bases.push(lower.items.len() - skipped);
                 lower.push(rows[skipped..].iter().copied());
             }
+            node_items.push(lower.items.len());
         }
+        let values = vec![0.0; lower.items.len()];
         let (factor, rhs) = (Factor::new(lower, None)?, vec![0.0; places.len()]);
-        let (metric, gradients, block, offsets) = (vec![], vec![], vec![], vec![0; layout.nodes]);
+        let runs = team::runs(node_items.windows(2).map(|items| items[1] - items[0]), RUN_ITEMS);
         let mut system = Self {
             cliques,
-            slots,
+            slots: pattern.slots,
+            values,
             depths,
             places,
             column_bases,
             factor,
-            metric,
+            metric: vec![],
             damping: 0.0,
-            offsets,
-            gradients,
-            block,
-            runs: vec![],
+            bundles,
+            reaching,
+            node_items,
+            runs,
+            slack_terms: Lists::default(),
             rhs,
         };
         system.set_metric(layout, edges);
+        system.set_slack_terms(view, layout);
         Some(system)
     }
 
@@ -120,6 +119,20 @@ impl System {
         let (row, column) = if self.places[a] < self.places[b] { (b, a) } else { (a, b) };
         let within = if row < layout.order * layout.width() { row % layout.width() } else { 0 };
         self.column_bases[self.places[column]] + self.depths[slot as usize] as usize + within
+    }
+
+    fn set_slack_terms(&mut self, view: &MatrixView, layout: &Layout) {
+        let starts: Vec<_> = self.runs.iter().map(|&node| self.node_items[node]).collect();
+        let mut terms = vec![];
+        for (clique, (k, i, j, part)) in (self.bundles.sizes.len()..).zip(view.cells()) {
+            for (sign, a, b) in layout.cell_terms(i, j, part) {
+                let item = self.item(layout, self.slots[clique][1], a, b);
+                let run = starts.partition_point(|&start| start <= item) - 1;
+                let weight = sign as i8 * if i == j { 2 } else { 1 };
+                terms.push((run, ((item - starts[run]) as u32, k as u32, weight)));
+            }
+        }
+        self.slack_terms = Lists::grouped(starts.len() - 1, terms.iter().copied());
     }
 
     fn set_metric(&mut self, layout: &Layout, edges: &[Edge]) {
@@ -152,119 +165,64 @@ impl System {
         at: &Evaluation,
         slack: &[f64],
     ) {
-        self.factor.values.fill(0.0);
         self.damping = 0.0;
-        for clique in 0..view.cones.len() {
-            let size = self.set_gradients(view, layout, x, clique);
-            self.set_block(view, at, clique, size);
+        self.bundles.set((view, layout), &self.cliques, x, at);
+        let (mut values, items) = (std::mem::take(&mut self.values), &self.node_items);
+        let lengths = self.runs.windows(2).map(|run| items[run[1]] - items[run[0]]);
+        let runs = self.runs.windows(2).zip(self.slack_terms.iter());
+        team::each(runs.zip(team::parts(&mut values, lengths)), |((run, terms), out)| {
+            out.fill(0.0);
+            for &(item, coordinate, weight) in terms {
+                out[item as usize] += f64::from(weight) * slack[coordinate as usize];
+            }
+            let mut scratch = Scratch::default();
             vectorized(
                 #[inline(always)]
-                || self.add_block(layout, clique, size),
+                || {
+                    for &member in (run[0]..run[1]).flat_map(|node| &self.reaching[node]) {
+                        self.add_bundle(layout, member, (out, items[run[0]]), &mut scratch);
+                    }
+                },
             );
-        }
-        for (clique, (k, i, j, part)) in (view.cones.len()..).zip(view.cells()) {
-            let weight = if i == j { 2.0 * slack[k] } else { slack[k] };
-            for (sign, a, b) in layout.cell_terms(i, j, part) {
-                let item = self.item(layout, self.slots[clique][1], a, b);
-                self.factor.values[item] += sign * weight;
-            }
-        }
+        });
+        self.values = values;
     }
 
-    /// Writes the gradients of a cone's rows on its nodes, and returns their length.
-    fn set_gradients(
-        &mut self,
-        view: &MatrixView,
-        layout: &Layout,
-        x: &[f64],
-        clique: usize,
-    ) -> usize {
-        let mut size = 0;
-        for &node in &self.cliques[clique] {
-            self.offsets[node as usize] = size;
-            size += layout.span(node).len();
-        }
-        let rows = view.cones[clique].rows.clone();
-        self.gradients.clear();
-        self.gradients.resize((rows.len() + 1) * size, 0.0);
-        for (local, row) in rows.enumerate() {
-            let gradient = &mut self.gradients[local * size..][..size];
-            for &(k, value) in &view.rows[row] {
-                match view.coordinates[k as usize] {
-                    Coordinate::One => (),
-                    Coordinate::Free => {
-                        gradient[self.offsets[layout.free_node(k as usize) as usize]] += value
-                    }
-                    Coordinate::Cell { i, j, part } => {
-                        let [to_i, to_j] = [i, j]
-                            .map(|n| self.offsets[n as usize].wrapping_sub(layout.span(n).start));
-                        for (sign, a, b) in layout.cell_terms(i, j, part) {
-                            gradient[a.wrapping_add(to_i)] += value * sign * x[b];
-                            gradient[b.wrapping_add(to_j)] += value * sign * x[a];
-                        }
-                    }
-                }
-            }
-        }
-        size
-    }
-
-    /// Turns the gradients into vectors v, and `block` into weights, with Σ weight·v·vᵀ = Jᵀ·D·J.
-    fn set_block(&mut self, view: &MatrixView, at: &Evaluation, clique: usize, size: usize) {
-        let (cone, d) = (&view.cones[clique], at.curvature[clique]);
-        self.block.clear();
-        if cone.shape != Shape::SecondOrder || size == 0 {
-            return self.block.push(d.outer);
-        }
-        let axis = &at.axes[cone.rows.start + 1..cone.rows.end];
-        let (head, rest) = self.gradients.split_at_mut(size);
-        let (tail, along) = rest.split_at_mut(axis.len() * size);
-        tail.chunks_exact(size).zip(axis).for_each(|(row, &u)| add_scaled(u, row, along));
-        tail.chunks_exact_mut(size).zip(axis).for_each(|(row, &u)| add_scaled(-u, along, row));
-        head.iter_mut().zip(along).for_each(|(h, a)| (*h, *a) = (*h + *a, *h - *a));
-        self.block.push(0.5 * d.outer);
-        self.block.extend(axis.iter().map(|_| d.across));
-        self.block.push(0.5 * d.inner);
-    }
-
+    /// Adds what a bundle has in the columns of one of its nodes. `out` starts at the item `base`.
     #[inline(always)]
-    fn add_block(&mut self, layout: &Layout, clique: usize, size: usize) {
-        let (nodes, mut slots) = (&self.cliques[clique], &self.slots[clique]);
-        for (place, &node) in nodes.iter().enumerate() {
-            let column_slots;
-            (column_slots, slots) = slots.split_at(nodes.len() - place);
-            // Blocks that follow one another in the matrix are added in one run.
-            self.runs.clear();
-            for (&other, &slot) in nodes[place..].iter().zip(column_slots) {
-                let (depth, width) =
-                    (self.depths[slot as usize] as usize, layout.span(other).len());
-                match self.runs.last_mut() {
-                    Some((_, first, length)) if *first + *length == depth => *length += width,
-                    _ => self.runs.push((self.offsets[other as usize], depth, width)),
-                }
+    fn add_bundle(
+        &self,
+        layout: &Layout,
+        (bundle, place): (u32, u32),
+        (out, base): (&mut [f64], usize),
+        (sum, runs): &mut Scratch,
+    ) {
+        let (bundle, place) = (bundle as usize, place as usize);
+        let (nodes, size) = (&self.cliques[bundle], self.bundles.sizes[bundle]);
+        let slots = &self.slots[bundle][place * (2 * nodes.len() + 1 - place) / 2..];
+        // Blocks that follow one another in the matrix are added in one run.
+        runs.clear();
+        let mut height = 0;
+        for (&other, &slot) in nodes[place..].iter().zip(slots) {
+            let (depth, width) = (self.depths[slot as usize] as usize, layout.span(other).len());
+            match runs.last_mut() {
+                Some((_, first, length)) if *first + *length == depth => *length += width,
+                _ => runs.push((height, depth, width)),
             }
-            for (within, unknown) in layout.span(node).enumerate() {
-                let local = self.offsets[node as usize] + within;
-                let (mut scale, mut column) =
-                    (self.block[0] * self.gradients[local], &self.gradients[..size]);
-                if self.block.len() > 1 {
-                    let sum = &mut self.rhs[local..size];
-                    sum.fill(0.0);
-                    for (vector, weight) in self.gradients.chunks_exact(size).zip(&self.block) {
-                        add_scaled(weight * vector[local], &vector[local..], sum);
-                    }
-                    (scale, column) = (1.0, &self.rhs[..size]);
-                }
-                let target = &mut self.factor.values[self.column_bases[self.places[unknown]]..];
-                let mut skipped = within;
-                for &(source, depth, length) in &self.runs {
-                    add_scaled(
-                        scale,
-                        &column[source + skipped..source + length],
-                        &mut target[depth + skipped..],
-                    );
-                    skipped = 0;
-                }
+            height += width;
+        }
+        let values = &self.bundles.vectors[bundle];
+        let vectors = MatRef::from_column_major_slice(values, size + 1, values.len() / (size + 1));
+        let (top, below) = (size - height, vectors.subrows(size - height, height));
+        for (within, unknown) in layout.span(nodes[place]).enumerate() {
+            sum.clear();
+            sum.resize(height, 0.0);
+            add_columns(sum, below, |k| vectors[(size, k)] * vectors[(top + within, k)]);
+            let (column, mut skipped) = (self.column_bases[self.places[unknown]], within);
+            for &(source, depth, length) in &*runs {
+                let target = &mut out[column + depth + skipped - base..];
+                add_scaled(1.0, &sum[source + skipped..source + length], target);
+                skipped = 0;
             }
         }
     }
@@ -272,10 +230,8 @@ impl System {
     /// False if the matrix is not definite with this much damping.
     pub fn factorize(&mut self, damping: f64) -> bool {
         let change = damping - std::mem::replace(&mut self.damping, damping);
-        self.metric
-            .iter()
-            .for_each(|&(item, _, _, weight)| self.factor.values[item] += change * weight);
-        self.factor.factorize()
+        self.metric.iter().for_each(|&(item, _, _, weight)| self.values[item] += change * weight);
+        self.factor.factorize(&self.values)
     }
 
     /// M·x

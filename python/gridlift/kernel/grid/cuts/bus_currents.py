@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlift.kernel.algebra.constraints import Constraint, nonnegative
-from gridlift.kernel.algebra.polynomial import Poly, constant, stack, variables
+from gridlift.kernel.algebra.polynomial import Poly, constant, stack
 from gridlift.kernel.algebra.space import Box
 from gridlift.kernel.arrays import Bools, Floats, Ints
 from gridlift.kernel.grid.model.circuit import shed_power
@@ -68,7 +68,7 @@ def _cuts(
         load = load - stack([shed.real, shed.imag])
     power = (flows.injection - load)[buses]
     limits = [
-        _limits(dispatch, model.supplies[part], load[:, part], box)
+        _limits(dispatch, model.supplies(box)[part], load[:, part], box)
         for part, dispatch in enumerate((model.real, model.reactive))
     ]
     low, high = np.transpose(limits, (1, 2, 0))[:, buses]
@@ -122,6 +122,7 @@ def _limits(dispatch: Dispatch, supply: Supply, load: Poly, box: Box) -> tuple[F
     least, most = dispatch.bus_limits()
     low, high = (least - load).enclosure(box)[0], (most - load).enclosure(box)[1]
     if len(buses := supply.buses):
-        beyond = variables(load.space, supply.numbers) - load[buses]
-        low[buses], high[buses] = beyond.enclosure(box)
+        least, most = (constant(load.space, x[supply.numbers]) for x in (box.lower, box.upper))
+        low[buses] = (least - load[buses]).enclosure(box)[0]
+        high[buses] = (most - load[buses]).enclosure(box)[1]
     return low, high

@@ -42,7 +42,7 @@ def second_order(model: GridModel, bus: int, box: Box, limits: list[LineRows]) -
             dispatch.gated(rounded(space, x[here] / model.circuit.base), here).sum()
             for x in (dispatch.lower, dispatch.upper)
         )
-        for number in (supply := model.supplies[part]).numbers[supply.buses == bus].tolist():
+        for number in (supply := model.supplies(box)[part]).numbers[supply.buses == bus].tolist():
             least, most = (constant(space, x[number]) for x in (box.lower, box.upper))
         injection = flows.injection[bus, part]
         if dispatch.sources.fixed[here].all() or (part == 0 and outputs.size):

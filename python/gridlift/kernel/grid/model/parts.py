@@ -15,6 +15,7 @@ from gridlift.kernel.arrays import Floats, Ints
 from gridlift.kernel.grid.data.costs import NO_COSTS
 from gridlift.kernel.grid.model.check import State
 from gridlift.kernel.grid.model.circuit import Flows
+from gridlift.kernel.grid.model.dispatch import Dispatch
 from gridlift.kernel.grid.model.limits import stated_limits
 from gridlift.kernel.grid.model.objective import (
     COST,
@@ -32,11 +33,21 @@ from gridlift.kernel.grid.security.response import Response
 
 
 class Supply(NamedTuple):
-    """Variables for all that the sources of some buses give. Through them a box can narrow that,
-    which tightens the cuts and lifts there."""
+    """Where a box limits all that the sources of some buses give. Narrowing that tightens the cuts
+    and lifts there."""
 
     buses: Ints
     numbers: Ints
+
+
+def supplied_buses(dispatch: Dispatch) -> Ints:
+    """Not those where an action can stop or move a source."""
+    return np.setdiff1d(dispatch.ranged_buses, dispatch.sources.bus[dispatch.gates.varying])
+
+
+def supply_limits(dispatch: Dispatch, box: Box) -> tuple[Floats, Floats]:
+    least, most = (x[supplied_buses(dispatch)].enclosure(box) for x in dispatch.bus_limits())
+    return least[0], most[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,18 +115,26 @@ class GridModel(Physics):
         """Those that only this kind of state has."""
         return []
 
+    @cached_property
+    def supplied_buses(self) -> tuple[Ints, Ints]:
+        return supplied_buses(self.real), supplied_buses(self.reactive)
+
     @property
-    def supplies(self) -> tuple[Supply, Supply]:
-        """Of real and of reactive power. The base state has none."""
-        none = np.empty(0, dtype=np.int64)
-        return Supply(none, none), Supply(none, none)
+    def base_supply_count(self) -> int:
+        return sum(map(len, self.supplied_buses))
+
+    def supplies(self, box: Box) -> tuple[Supply, Supply]:
+        """Of real and of reactive power. The base state's are no variables, and end a box."""
+        (real, reactive), end = self.supplied_buses, len(box.lower)
+        places = np.arange(end - self.base_supply_count, end)
+        return Supply(real, places[: len(real)]), Supply(reactive, places[len(real) :])
 
     def angles(self, box: Box) -> Ints:
         """Where a box limits each line's angle while it is closed, in degrees.
 
-        A box ends with those of all states, from the last state to the base.
+        Those of all states come before the base state's supplies, from the last state to the base.
         """
-        end = len(box.lower) - self.number * self.circuit.lines
+        end = len(box.lower) - self.base_supply_count - self.number * self.circuit.lines
         return np.arange(end - self.circuit.lines, end)
 
     @cached_property

@@ -21,7 +21,7 @@ from gridlift.kernel.grid.cuts.gated import gated_limits
 from gridlift.kernel.grid.model.check import State
 from gridlift.kernel.grid.model.circuit import Flows
 from gridlift.kernel.grid.model.dispatch import Dispatch
-from gridlift.kernel.grid.model.parts import GridModel, Supply
+from gridlift.kernel.grid.model.parts import GridModel, Supply, supplied_buses, supply_limits
 from gridlift.kernel.grid.model.physics import declared
 from gridlift.kernel.grid.model.sources import OUTWARD
 from gridlift.kernel.grid.security.contingencies import Event
@@ -56,19 +56,24 @@ class OutageModel(GridModel):
     imbalances: Ints
     """The number of each zone's variable δ."""
     supplied: tuple[Supply, Supply]
+    """Its own supplies are variables."""
+    base_supplies: int
 
     @property
-    def supplies(self) -> tuple[Supply, Supply]:
+    def base_supply_count(self) -> int:
+        return self.base_supplies
+
+    def supplies(self, box: Box) -> tuple[Supply, Supply]:
         return self.supplied
 
     @cached_property
     def supply_numbers(self) -> Ints:
-        return np.concatenate([each.numbers for each in self.supplies])
+        return np.concatenate([each.numbers for each in self.supplied])
 
     @cached_property
     def _supply_values(self) -> Poly:
         injection = self.flows.injection
-        return concatenate([injection[x.buses, part] for part, x in enumerate(self.supplies)])
+        return concatenate([injection[x.buses, part] for part, x in enumerate(self.supplied)])
 
     def complete(self, point: Complexes) -> None:
         super().complete(point)
@@ -208,15 +213,14 @@ def outage_model(
         duty=response,
         imbalances=imbalances,
         supplied=supplied,
+        base_supplies=base.base_supply_count,
     )
 
 
 def _supply(problem: Problem, dispatch: Dispatch) -> Supply:
-    """Not where an action can stop or move a source."""
-    buses = np.setdiff1d(dispatch.ranged_buses, dispatch.sources.bus[dispatch.gates.varying])
-    least, most = (limit[buses].enclosure(problem.space.box) for limit in dispatch.bus_limits())
+    buses, limits = supplied_buses(dispatch), supply_limits(dispatch, problem.space.box)
     numbers = len(problem.space.kinds) + np.arange(len(buses))
-    problem.real(f"{dispatch.letter} supply{dispatch.label}", len(buses), least[0], most[1])
+    problem.real(f"{dispatch.letter} supply{dispatch.label}", len(buses), *limits)
     return Supply(buses, numbers)
 
 
