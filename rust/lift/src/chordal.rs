@@ -7,7 +7,12 @@ use faer::sparse::linalg::amd;
 
 /// The vertices in approximate minimum degree order. Each edge is listed under one of its ends.
 pub fn elimination_order(graph: &Lists<usize>) -> Vec<usize> {
-    let size = graph.count();
+    order_with_dense_last(graph, amd::Control::default().dense)
+}
+
+/// The same, where a vertex is dense from this many times √size neighbours.
+pub fn order_with_dense_last(graph: &Lists<usize>, dense: f64) -> Vec<usize> {
+    let (size, control) = (graph.count(), amd::Control { dense, ..Default::default() });
     let pattern = SymbolicSparseColMatRef::new_unsorted_checked(
         size,
         size,
@@ -19,7 +24,7 @@ pub fn elimination_order(graph: &Lists<usize>) -> Vec<usize> {
     let scratch = amd::order_maybe_unsorted_scratch::<usize>(size, graph.items.len());
     let mut memory = MemBuffer::new(scratch);
     let stack = MemStack::new(&mut memory);
-    match amd::order_maybe_unsorted(&mut order, &mut position, pattern, Default::default(), stack) {
+    match amd::order_maybe_unsorted(&mut order, &mut position, pattern, control, stack) {
         Ok(_) => order,
         Err(_) => (0..size).collect(),
     }

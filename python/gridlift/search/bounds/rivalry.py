@@ -105,6 +105,9 @@ class RivalCloser(Closer):
             around = evaluator.relax(node, level)[1]
             work = around.work
         count = max(schedule.RANKED_QUANTITIES, int(relaxed.work / around.work))
+        # Probes bring nothing unless the node can be solved again after them.
+        spare = self.ledger.deadline.remaining - schedule.SPARED_SOLVES * relaxed.seconds
+        count = max(int(min(count, spare * evaluator.cores.share / (2 * around.seconds))), 1)
         if not len(quantities := self._ranked(node, relaxed, node.hopes)[:count]):
             return node, 0.0
         region, probing = self.prober.narrowed_around(node.region, level, quantities, around)

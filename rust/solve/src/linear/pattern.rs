@@ -1,7 +1,10 @@
 //! The sparsity of a symmetric matrix that is a sum of dense cliques.
 
-use gridlift_lift::chordal::{elimination_order, positions};
+use gridlift_lift::chordal::{order_with_dense_last, positions};
 use gridlift_lift::sparse::Lists;
+
+/// With the usual 10, the moments of a large clique count as dense, and end up in one huge block.
+const DENSE: f64 = 60.0;
 
 pub struct Pattern {
     /// The vertices in the order of elimination, and the place of each in that order.
@@ -41,7 +44,7 @@ impl Pattern {
         let natural: Vec<_> = (0..size).collect();
         let graph =
             lower_triangle(cliques, &memberships(size, cliques), &natural, &natural, |_, _, _| ());
-        let mut order = elimination_order(&graph);
+        let mut order = order_with_dense_last(&graph, DENSE);
         postpone(&mut order, &graph, first_late);
         drop(graph);
         let position = positions(&order);
