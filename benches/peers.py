@@ -7,21 +7,27 @@ import multiprocessing
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import peer_forms
 from record import peak_mib, run, table
 
 import gridlift as gl
-from gridlift.jobs.relax import relax
+from gridlift._core import Deadline
+from gridlift.jobs.solve import ledger_for
 from gridlift.search.options import Options
+from gridlift.search.points.trials import Trials
+from gridlift.solvers import solve_relaxation
 
 PLOT = Path(__file__).parents[1] / "docs" / "peers.svg"
 # A side is run up to this often, but no more once it has used this many seconds.
 REPEATS, ENOUGH_SECONDS = 7, 15
 PEER_LIMIT = 120
+# Both sides solve a relaxation to this relative gap.
+ACCURACY = 1e-5
 
 
 def race(peer_name, ours, peer):
@@ -35,9 +41,16 @@ def race(peer_name, ours, peer):
     return {"peer": peer_name, "seconds": medians, "bounds": [kept[-1][1] for kept in runs]}
 
 
-def relaxed(problem, solver, **lifts):
-    answer = relax(problem, Options(solver=solver, threads=1, time_limit=PEER_LIMIT), **lifts)
-    return answer["solve_seconds"], answer["bound"]
+def relaxed(problem, solver, sites=()):
+    """To `ACCURACY`, from the local optimum for a solver that takes a start."""
+    ledger = ledger_for(problem, Options(solver=solver, threads=1), Deadline(PEER_LIMIT))
+    rules = ledger.rules
+    if solver == "lowrank":
+        Trials(ledger).first()
+    box = rules.implied(rules.root)
+    request = replace(ledger.request, tolerance=ACCURACY, start=ledger.point, falls_back=False)
+    found = solve_relaxation(rules.relaxation(box, sites), box, request)
+    return found.seconds, found.bound
 
 
 def relaxations(kind, name, ours, peer, _):
@@ -45,21 +58,16 @@ def relaxations(kind, name, ours, peer, _):
     return race(peer, partial(relaxed, problem, ours), partial(relaxed, problem, peer))
 
 
+def factored(_):
+    problem = gl.OPF(gl.read_case("pglib:case1354_pegase"))
+    peer = partial(peer_forms.ipopt_factor, problem, PEER_LIMIT)
+    return race("Ipopt", partial(relaxed, problem, "lowrank"), peer)
+
+
 def second_order(_):
-    import sdpap
-
     problem, buses = gl.OPF(gl.read_case("pglib:case30_as__api")), [2, 4, 6]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "lift.dat-s"
-        relax(problem, Options(), lift_buses=buses, solve=False, export=path)
-        data = sdpap.importsdpa(str(path))
-
-    def sdpa():
-        options = {"print": "no", "numThreads": 1, "lambdaStar": 1e4, "epsilonStar": 1e-6}
-        _, _, _, times, info = sdpap.solve(*data, options | {"lowerBound": -1e9, "upperBound": 1e9})
-        return times["sdpa"], abs(info["primalObj"])
-
-    return race("SDPA", partial(relaxed, problem, "conic", lift_buses=buses), sdpa)
+    sdpa = peer_forms.sdpa_solver(problem, buses, ACCURACY)
+    return race("SDPA", partial(relaxed, problem, "conic", [bus - 1 for bus in buses]), sdpa)
 
 
 def switched(net, threads=1):
@@ -143,7 +151,7 @@ JOBS = {
     "relax/opf/case1354_pegase": partial(
         relaxations, gl.OPF, "case1354_pegase", "conic", "clarabel"
     ),
-    "lowrank/case1354_pegase": partial(relaxations, gl.OPF, "case1354_pegase", "lowrank", "ipopt"),
+    "lowrank/case1354_pegase": factored,
     "lift-buses/case30_as__api": second_order,
     **{f"solve/{name}": partial(switching, name) for name in [*SMALL, "case14_ieee"]},
     "two-threads/case30_ieee": threads,

@@ -22,6 +22,15 @@ Job = Callable[[argparse.Namespace], Row]
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 
 
+def blas_kernels() -> dict[str, str]:
+    """The OpenBLAS in a peer's wheel takes its slowest kernels on a processor newer than itself."""
+    flags = Path("/proc/cpuinfo").read_text().split() if sys.platform == "linux" else []
+    known = [
+        name for flag, name in (("avx512vl", "SkylakeX"), ("avx2", "Haswell")) if flag in flags
+    ]
+    return {"OPENBLAS_CORETYPE": known[0]} if known else {}
+
+
 def run(
     jobs: dict[str, Job], description: str | None, leading: dict[str, str] | None = None
 ) -> dict[str, Row]:
@@ -52,7 +61,8 @@ def run(
         if wanted and (arguments.again or name not in _kept(path)):
             print(f"running {name}", file=sys.stderr)
             command = [sys.executable, *sys.argv, "--inside", name]
-            subprocess.run(command, env=os.environ | ONE_THREAD, stdout=sys.stderr, check=False)
+            settings = blas_kernels() | dict(os.environ) | ONE_THREAD
+            subprocess.run(command, env=settings, stdout=sys.stderr, check=False)
     kept = _kept(path)
     return {name: kept[name] for name in jobs if name in kept}
 

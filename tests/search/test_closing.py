@@ -11,8 +11,8 @@ from gridlift.jobs.solve import ledger_for
 from gridlift.kernel.proof.levels import built
 from gridlift.lifting.priced_probes import priced, priced_dual
 from gridlift.lifting.tightening import probe_bounds
-from gridlift.search.bounds.blame import blame
-from gridlift.search.bounds.closing import Closer
+from gridlift.search.bounds.closing.blame import blame
+from gridlift.search.bounds.closing.plain import Closer
 from gridlift.search.options import Options
 from gridlift.search.points.trials import Trials
 from gridlift.solvers import solve_relaxation

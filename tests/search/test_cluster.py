@@ -60,7 +60,7 @@ def test_the_optimum_and_its_proof_survive_a_killed_worker(client, answers, tmp_
 def test_tightening_is_handed_out(client, answers, monkeypatch, tmp_path):
     monkeypatch.setattr(schedule, "LEAST_PROBE_WORK", 0.0)
     monkeypatch.setattr(
-        "gridlift.search.bounds.closing.Closer._lift", lambda _, node, __: (node, 0.0)
+        "gridlift.search.bounds.closing.plain.Closer._lift", lambda _, node, __: (node, 0.0)
     )
     problem, proof = gl.OPF(gl.read_case("example:5bus")), tmp_path / "proof.zip"
     assert gl.solve(problem, scheduler=client, certificate=proof).status == "optimal"

@@ -94,7 +94,7 @@ def test_probes_that_die_with_the_last_worker_are_solved_locally(cluster, monkey
     monkeypatch.setattr(schedule, "LEAST_PROBE_WORK", 0.0)
     monkeypatch.setattr(module.ClusterTree, "_hand_out", lambda tree, _: tree.work(0.0))
     monkeypatch.setattr(
-        "gridlift.search.bounds.closing.Closer._lift", lambda _, node, __: (node, 0.0)
+        "gridlift.search.bounds.closing.plain.Closer._lift", lambda _, node, __: (node, 0.0)
     )
     result = gl.solve(gl.OPF(gl.read_case("example:5bus")), scheduler=cluster.client, time_limit=60)
     assert (result.status, worker.wait(10)) == ("optimal", -9)

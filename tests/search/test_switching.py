@@ -9,7 +9,7 @@ from gridlift._core import Deadline
 from gridlift.jobs.solve import ledger_for
 from gridlift.search.bounds import schedule
 from gridlift.search.bounds.broadening import Broadener
-from gridlift.search.bounds.closing import Closer
+from gridlift.search.bounds.closing.plain import Closer
 from gridlift.search.options import Options
 from gridlift.search.points.trials import Trials
 from gridlift.search.running.tree import Tree

@@ -69,7 +69,7 @@ def proofs(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gridlift.search.running.schedule.ROOT_SHARE", 20.0)
         patch.setattr(
-            "gridlift.search.bounds.closing.Closer._lift", lambda self, node, _: (node, 0.0)
+            "gridlift.search.bounds.closing.plain.Closer._lift", lambda self, node, _: (node, 0.0)
         )
         for name, problem, method in (
             ("tree", five_buses(), "auto"),

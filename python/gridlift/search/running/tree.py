@@ -13,13 +13,13 @@ from gridlift.kernel.proof.levels import built
 from gridlift.kernel.proof.verdict import scale_of
 from gridlift.search.bounds.branching import Brancher
 from gridlift.search.bounds.broadening import Broadener
-from gridlift.search.bounds.closing import Closer
+from gridlift.search.bounds.closing.plain import Closer
+from gridlift.search.bounds.closing.rivalry import RivalCloser
 from gridlift.search.bounds.fixing import Fixer
 from gridlift.search.bounds.frontier import Frontier
 from gridlift.search.bounds.nodes import Evaluator, Node
 from gridlift.search.bounds.pricing import Pricer
 from gridlift.search.bounds.probing import Prober
-from gridlift.search.bounds.rivalry import RivalCloser
 from gridlift.search.general.advice import ReducedAdvice
 from gridlift.search.general.stepper import Stepper
 from gridlift.search.ledger import Ledger

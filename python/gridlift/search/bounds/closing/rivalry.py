@@ -10,8 +10,8 @@ import numpy as np
 
 from gridlift.kernel.arrays import Floats, Ints
 from gridlift.search.bounds import schedule
-from gridlift.search.bounds.blame import blame
-from gridlift.search.bounds.closing import Closer
+from gridlift.search.bounds.closing.blame import blame
+from gridlift.search.bounds.closing.plain import Closer
 from gridlift.search.bounds.nodes import Node
 from gridlift.solvers import Relaxed
 from gridlift.solvers.relaxed import expected_work

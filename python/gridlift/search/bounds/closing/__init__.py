@@ -1,0 +1,1 @@
+"""Closes a node that has no binary left to split on."""
