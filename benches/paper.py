@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
 from record import run, table
 
 import gridlift as gl
 from gridlift._core import Deadline
 from gridlift.jobs.solve import ledger_for
+from gridlift.kernel.general.big_m import BigM
 from gridlift.lifting import menu
+from gridlift.lifting.tightening import probe_bounds
 from gridlift.search.bounds.lifting_loop import LiftingLoop
 from gridlift.search.options import Options
 from gridlift.solvers.relaxed import Request, solve_program
@@ -50,19 +53,33 @@ def first_bounds():
         loop.trials.first()
         loop.add_big_m_cuts()
         found.append([len(loop.lift.basis), plain, loop.lift.solve("conic").bound])
-    # Big-M limits are tighter under the optimum's cost than under the unswitched one.
-    loop = LiftingLoop(ledger_for(problem(), Options(solver="conic"), Deadline(600)), whole=True)
-    loop.trials.solve(loop.rules.root.fixed(loop.rules.binaries, [1, 1, 0]), loop.trials.start)
-    loop.add_big_m_cuts()
-    return found, loop.lift.solve("conic").bound
+    # The loop tightens the big-M limits over cones. Here they are tightened over the lift itself.
+    big_m, lift, rounds = BigM(loop.rules), loop.lift, []
+    for _ in range(3):
+        limited = lift.relaxation().under_cost(loop.ledger.cost)
+        least = np.array(probe_bounds(limited, big_m.probes(), Request("conic"))[0])
+        lift.add(*big_m.cuts(least))
+        rounds.append(lift.solve("conic").bound)
+    return found, rounds
+
+
+def pruned(lift):
+    """The number of cuts and the bound, before the inactive ones are dropped and after."""
+    whole, before = lift.solve("conic"), sum(cut.count for cut in lift.cuts)
+    lift.cuts = menu.active_cuts(lift, whole)
+    return before, whole.bound, sum(cut.count for cut in lift.cuts), lift.solve("conic").bound
 
 
 def tables(_):
     loop = LiftingLoop(ledger_for(problem(), Options(solver="conic"), Deadline(600)), whole=True)
     loop.run()
     lift = loop.lift
-    whole, before = lift.solve("conic"), sum(cut.count for cut in lift.cuts)
-    lift.cuts = menu.active_cuts(lift, whole)
+    chosen, offered = lift.cuts, menu.menu(lift, loop.bases, [])
+    held = (cuts[np.isfinite(cuts.shortfall(loop.relaxed.moments))] for cuts in offered)
+    lift.cuts = [cuts for cuts in held if cuts.count]
+    pruning = {"all that X holds": pruned(lift)}
+    lift.cuts = chosen
+    pruning["the violated ones"] = pruned(lift)
     relaxation, ranks = lift.relaxation(), []
     program = relaxation.assemble(lift.box, whole=True)
     for rank in [*range(1, 13), 16, 20]:
@@ -73,8 +90,7 @@ def tables(_):
         ranks.append([rank, own.primal, status, own.min_eigenvalue, own.bound, final.bound])
     return {
         "lifts": [[each.action, each.basis, each.constraints, each.bound] for each in loop.rounds],
-        "cuts": [before, sum(cut.count for cut in lift.cuts)],
-        "bounds": [whole.bound, lift.solve("conic").bound],
+        "pruning": pruning,
         "ranks": ranks,
         "first": first_bounds(),
     }
@@ -97,16 +113,18 @@ def report(row):
     ours, theirs = ours + [[""] * 4] * count, PAPER_LIFTS + [("", "")] * count
     header = ["lift", "step", "basis", "constraints", "bound", "paper: constraints", "paper: bound"]
     table("By lift", header, ([k, *ours[k], *theirs[k][::-1]] for k in range(count)))
-    (before, after), (whole, pruned) = row["cuts"], row["bounds"]
-    print(f"\nPruning drops {before - after} of {before} cuts ({1 - after / before:.0%}).")
-    print(f"The bound is {whole:.3f} before and {pruned:.3f} after.")
-    firsts, best = row["first"]
+    table(
+        "Pruning",
+        ["cuts of the menu", "count", "bound", "after pruning", "bound"],
+        ([name, n, f"{a:.3f}", m, f"{b:.3f}"] for name, (n, a, m, b) in row["pruning"].items()),
+    )
+    firsts, rounds = row["first"]
     table(
         "The first bound",
         ["basis", "no cuts", "big-M cuts"],
         ([n, f"{a:.1f}", f"{b:.1f}"] for n, a, b in firsts),
     )
-    print(f"\nWith big-M limits under the optimum's cost it is {best:.1f}.")
+    print("\nWith big-M limits tightened over the lift:", *(f"{x:.1f}" for x in rounds))
     lines = []
     for rank, cost, status, least, bound, final in row["ranks"]:
         theirs = PAPER_RANKS.get(rank, ("", "infeasible" if rank < 7 else "", ""))

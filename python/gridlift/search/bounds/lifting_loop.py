@@ -71,7 +71,7 @@ class LiftingLoop:
         self.rounds: list[Round] = []
         self.relaxed: Relaxed | None = None
         self._region = ledger.journal.root
-        self._bases = list(self.lift.constraints)
+        self.bases = list(self.lift.constraints)
         """What the menu's cuts multiply."""
         self._sources: list[Step] = []
         """The recipes of the bases beyond the problem's own."""
@@ -218,7 +218,7 @@ class LiftingLoop:
     def _strengthen(self, relaxed: Relaxed, slow: bool, last: str) -> str | None:
         """Chooses the next cuts, and names the choice. None if there is nothing left to choose."""
         lift = self.lift
-        cuts = [menu.violated(each, relaxed) for each in menu.menu(lift, self._bases, self._lifted)]
+        cuts = [menu.violated(each, relaxed) for each in menu.menu(lift, self.bases, self._lifted)]
         cuts = [each for each in cuts if each.count]
         if not (slow or self._whole):
             # Dropping only after real progress keeps the loop from going round in circles.
@@ -253,12 +253,12 @@ class LiftingLoop:
         return "variables" if cuts else None
 
     def _add_bases(self, source: Step) -> None:
-        known, chart = len(self._bases), self.lift.chart
+        known, chart = len(self.bases), self.lift.chart
         self._sources.append(source)
-        self._bases += [
+        self.bases += [
             row.mapped(chart) for row in source_rows(self.rules, self._region.box, source)
         ]
-        maker, counts = CutMaker(chart, self._bases), [base.count for base in self._bases]
+        maker, counts = CutMaker(chart, self.bases), [base.count for base in self.bases]
         plain = np.empty((1, 0), dtype=np.int64)
         self._add([maker.cuts(k, np.arange(counts[k]), plain) for k in range(known, len(counts))])
 

@@ -73,6 +73,8 @@ RANKED_SITES, RANKED_QUANTITIES = 6, 8
 LEAST_HOPE, REVIVAL = 0.02, 1.3
 # Probes use a node's lifts where those make a solve at most so many times as dear.
 LIFTED_PROBES = 2.5
+# Or else where the gap is so many times as wide without them, and then for that many quantities.
+BLIND_PROBES, DEAR_QUANTITIES = 4.0, 4
 # Probes leave the time for this many solves of their node.
 SPARED_SOLVES = 2
 # A split is the best of up to this many. Until one is tried, a part is thought to gain that.

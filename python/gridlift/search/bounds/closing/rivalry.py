@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlift.kernel.arrays import Floats, Ints
+from gridlift.kernel.proof.levels import Level
 from gridlift.search.bounds import schedule
 from gridlift.search.bounds.closing.blame import blame
 from gridlift.search.bounds.closing.plain import Closer
@@ -93,18 +94,28 @@ class RivalCloser(Closer):
         stays = slowdown < schedule.CHEAP_LIFT or self.advice.broad_site in fresh
         return -np.inf if stays else super()._least_share_kept(fresh, slowdown)
 
+    def _probed_level(self, node: Node, relaxed: Relaxed) -> tuple[Level, Relaxed, int]:
+        """The relaxation to probe over, its solution, and for how many quantities.
+
+        Dear lifts are left out, unless they have closed so much that probes would be blind without.
+        """
+        evaluator, box, cutoff = self.evaluator, node.box, self.ledger.cutoff
+        own = evaluator.level(box, node.sites, node.level)
+        plain = evaluator.level(box, node.sites & {self.advice.broad_site}, own)
+        work, least = (expected_work(x.relaxation, box, self.ledger.request) for x in (own, plain))
+        count = schedule.RANKED_QUANTITIES
+        if work > schedule.LIFTED_PROBES * least:
+            around = evaluator.relax(node, plain)[1]
+            if cutoff - around.bound < schedule.BLIND_PROBES * (cutoff - node.bound):
+                return plain, around, max(count, int(relaxed.work / around.work))
+            count = schedule.DEAR_QUANTITIES
+        is_own = own.relaxation is relaxed.relaxation
+        return own, relaxed if is_own else evaluator.relax(node, own)[1], count
+
     def _tighten(self, node: Node, relaxed: Relaxed) -> tuple[Node | None, float]:
-        """Over the node's own relaxation, or without its dear lifts."""
-        evaluator, box, request = self.evaluator, node.box, self.ledger.request
-        level, around, work = evaluator.level(box, node.sites, node.level), relaxed, 0.0
-        plain = evaluator.level(box, node.sites & {self.advice.broad_site}, level)
-        if plain is not level:
-            own, least = (expected_work(x.relaxation, box, request) for x in (level, plain))
-            level = level if own <= schedule.LIFTED_PROBES * least else plain
-        if level.relaxation is not relaxed.relaxation:
-            around = evaluator.relax(node, level)[1]
-            work = around.work
-        count = max(schedule.RANKED_QUANTITIES, int(relaxed.work / around.work))
+        evaluator, box = self.evaluator, node.box
+        level, around, count = self._probed_level(node, relaxed)
+        work = 0.0 if around is relaxed else around.work
         # Probes bring nothing unless the node can be solved again after them.
         spare = self.ledger.deadline.remaining - schedule.SPARED_SOLVES * relaxed.seconds
         count = max(int(min(count, spare * evaluator.cores.share / (2 * around.seconds))), 1)
