@@ -16,7 +16,7 @@ use crate::{Status, Stop, Suggestion};
 use descent::Descent;
 use factored::{Factored, Reading};
 use gridlift_certify::bound::certify;
-use gridlift_lift::matrix::MatrixView;
+use gridlift_lift::matrix::{Coordinate, MatrixView};
 use gridlift_lift::program::{Cone, Shape};
 use merit::Merit;
 use std::cmp::Ordering;
@@ -76,6 +76,7 @@ struct Solver<'a> {
     merit: Merit,
     /// The number of cones with a barrier, each of which adds μ to the duality gap.
     barriers: f64,
+    units: Vec<f64>,
     last_violations: Vec<f64>,
     /// How negative F's least eigenvalue was in the last round at this rank.
     last_depth: f64,
@@ -134,13 +135,31 @@ pub fn solve(problem: &Factored, settings: Settings, stop: Stop) -> Option<Outco
     }
 }
 
-/// What a cone's δ is measured in: the square of its limit, if that is large. A far limit that was
-/// as hard as the others would cut every early step short.
-fn unit(view: &MatrixView, cone: &Cone) -> f64 {
-    match (cone.shape, &view.rows[cone.rows.start]) {
-        (Shape::Nonnegative | Shape::SecondOrder, &[(0, limit), ..]) => (limit * limit).max(1.0),
-        _ => 1.0,
+/// What each cone's δ is measured in.
+///
+/// That is the square of its limit, if that is large: a far limit that was as hard as the others
+/// would cut every early step short. And a cone on free moments is as much harder as the equalities
+/// magnify those, since a little give in a short line's block is a huge flow.
+fn units(view: &MatrixView) -> Vec<f64> {
+    let terms = |cone: &Cone| cone.rows.clone().flat_map(|row| &view.rows[row]);
+    let mut gains = vec![1.0_f64; view.coordinates.len()];
+    for &(k, a) in view.cones.iter().filter(|cone| cone.shape == Shape::Zero).flat_map(terms) {
+        gains[k as usize] = gains[k as usize].max(a.abs());
     }
+    let unit = |cone: &Cone| {
+        let free = terms(cone).filter(|term| view.coordinates[term.0 as usize] == Coordinate::Free);
+        let (own, most) = free.fold((1.0_f64, 1.0_f64), |(own, most), &(k, a)| {
+            (own.max(a.abs()), most.max(gains[k as usize]))
+        });
+        let hardness = (own / most).min(1.0);
+        match (cone.shape, &view.rows[cone.rows.start]) {
+            (Shape::Nonnegative | Shape::SecondOrder, &[(0, limit), ..]) => {
+                hardness * (limit * limit).max(1.0)
+            }
+            _ => hardness,
+        }
+    };
+    view.cones.iter().map(unit).collect()
 }
 
 impl<'a> Solver<'a> {
@@ -149,7 +168,8 @@ impl<'a> Solver<'a> {
         let x = problem.first_unknowns(&layout, settings.seed);
         let lambda = vec![0.0; view.rows.count()];
         let descent = Descent::new(view, layout, &problem.metric, x, lambda.clone())?;
-        let softness = view.cones.iter().map(|cone| FIRST_WEIGHT * unit(view, cone)).collect();
+        let units = units(view);
+        let softness = units.iter().map(|unit| FIRST_WEIGHT * unit).collect();
         let merit = Merit { mu: FIRST_WEIGHT, softness, lambda };
         let barriers =
             view.cones.iter().filter(|c| !matches!(c.shape, Shape::Square | Shape::Zero));
@@ -161,6 +181,7 @@ impl<'a> Solver<'a> {
             descent,
             merit,
             barriers,
+            units,
             last_violations,
             last_depth: f64::INFINITY,
             polished_depth: None,
@@ -248,12 +269,11 @@ impl<'a> Solver<'a> {
         merit.lambda.clone_from(&self.descent.point.at.z);
         let notable = 0.1 * reading.violation().max(self.settings.tolerance);
         let violations = reading.violations.iter().zip(&self.last_violations);
-        let view = &self.problem.view;
-        for ((delta, cone), (&now, last)) in
-            merit.softness.iter_mut().zip(&view.cones).zip(violations)
+        for ((delta, unit), (&now, last)) in
+            merit.softness.iter_mut().zip(&self.units).zip(violations)
         {
-            if *delta > USUAL_SOFTNESS * unit(view, cone) || now > notable.max(0.5 * last) {
-                *delta = (*delta / SHRINK).max(LEAST_SOFTNESS);
+            if *delta > USUAL_SOFTNESS * unit || now > notable.max(0.5 * last) {
+                *delta = (*delta / SHRINK).max(LEAST_SOFTNESS * unit.min(1.0));
             }
         }
         self.last_violations = reading.violations;
