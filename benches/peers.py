@@ -58,15 +58,15 @@ def relaxations(kind, name, ours, peer, _):
     return race(peer, partial(relaxed, problem, ours), partial(relaxed, problem, peer))
 
 
-def factored(_):
-    problem = gl.OPF(gl.read_case("pglib:case1354_pegase"))
-    peer = partial(peer_forms.ipopt_factor, problem, PEER_LIMIT)
+def factored(name, _):
+    problem = gl.OPF(gl.read_case(f"pglib:{name}"))
+    peer = partial(peer_forms.ipopt_factor, problem, ENOUGH_SECONDS)
     return race("Ipopt", partial(relaxed, problem, "lowrank"), peer)
 
 
 def second_order(_):
     problem, buses = gl.OPF(gl.read_case("pglib:case30_as__api")), [2, 4, 6]
-    sdpa = peer_forms.sdpa_solver(problem, buses, ACCURACY)
+    sdpa = peer_forms.sdpa_solver(problem, buses)
     return race("SDPA", partial(relaxed, problem, "conic", [bus - 1 for bus in buses]), sdpa)
 
 
@@ -151,7 +151,7 @@ JOBS = {
     "relax/opf/case1354_pegase": partial(
         relaxations, gl.OPF, "case1354_pegase", "conic", "clarabel"
     ),
-    "lowrank/case1354_pegase": factored,
+    **{f"lowrank/{name}": partial(factored, name) for name in ("case30_ieee", "case118_ieee")},
     "lift-buses/case30_as__api": second_order,
     **{f"solve/{name}": partial(switching, name) for name in [*SMALL, "case14_ieee"]},
     "two-threads/case30_ieee": threads,

@@ -67,6 +67,15 @@ def by_threads(_):
     return {"seconds": [each["build_seconds"] + each["solve_seconds"] for each in answers]}
 
 
+def early(arguments):
+    """When the gap first falls under 3 %, in a run at the default settings."""
+    result = gl.solve(gl.OPF(gl.read_case("pglib:case13659_pegase")), threads=arguments.threads)
+    known = (x for x in result.history if x.objective is not None and x.bound is not None)
+    first = next(x for x in known if x.bound > 0.97 * x.objective)
+    row = {name: getattr(result, name) for name in ("status", "seconds", "gap")}
+    return row | {"first_seconds": first.seconds, "first_gap": 1 - first.bound / first.objective}
+
+
 def switching(arguments):
     return solved(gl.OTS(gl.read_case("pglib:case1354_pegase")), arguments)
 
@@ -154,6 +163,11 @@ def report_lifted(rows):
 def report(results, known):
     report_minute(part(results, "minute/"))
     report_lifted([*part(results, "lifted/").items(), *part(results, "lifted-lowrank/").items()])
+    if row := results.get("early"):
+        print(
+            f"\ncase13659_pegase has a gap of {percent(row['first_gap'], 2)} % after "
+            f"{row['first_seconds']:.1f} s, and is {row['status']} after {row['seconds']:.1f} s."
+        )
     if row := results.get("threads"):
         print(
             "\ncase9241_pegase takes {:.1f} s on one thread and {:.1f} s on two.".format(
@@ -245,7 +259,7 @@ if __name__ == "__main__":
         for name in [*typical, "case13659_pegase"]
     }
     jobs["lifted-lowrank/case1354_pegase"] = partial(line_lifts, "case1354_pegase", "lowrank", True)
-    jobs["threads"] = by_threads
+    jobs |= {"threads": by_threads, "early": early}
     jobs |= {
         f"minute/{name}": partial(opf, name, MINUTE_GAP, 60, "auto")
         for name, (buses, _, _) in sorted(known.items(), key=lambda item: item[1][0])

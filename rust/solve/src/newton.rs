@@ -14,6 +14,7 @@ use crate::linear::real::Wide;
 use crate::linear::supernodes::zeros;
 use crate::linear::{add_scaled, largest};
 use crate::schur::{self, Schur};
+use crate::team;
 use gridlift_lift::sparse::{Lists, Rows};
 
 /// A test for definiteness raises each diagonal entry by this share, so that rounding cannot fail it.
@@ -37,9 +38,19 @@ impl Direction {
     }
 
     pub fn add_scaled(&mut self, scale: f64, other: &Self) {
-        add_scaled(scale, &other.x, &mut self.x);
-        add_scaled(scale, &other.s, &mut self.s);
-        add_scaled(scale, &other.z, &mut self.z);
+        self.combine(other, |own, other| own + scale * other);
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.combine(other, |_, other| other);
+    }
+
+    fn combine(&mut self, other: &Self, value: impl Fn(f64, f64) -> f64 + Sync + Copy) {
+        for (own, other) in
+            [(&mut self.x, &other.x), (&mut self.s, &other.s), (&mut self.z, &other.z)]
+        {
+            team::combine(own, other, value);
+        }
     }
 }
 
@@ -210,6 +221,7 @@ impl Newton {
         let (mut defect, mut correction) =
             (std::mem::take(&mut self.defect), std::mem::take(&mut self.correction));
         self.solve_once(rhs, false, out);
+        team::fill(&mut defect.s, |_| 0.0);
         let mut last_error = f64::INFINITY;
         for _ in 0..if tolerance.is_finite() { MOST_REFINEMENTS } else { 0 } {
             let error = self.measure(rhs, out, &mut defect);
@@ -242,7 +254,6 @@ impl Newton {
             defect.x[i] += value * dx[j];
             defect.x[j] += if i == j { 0.0 } else { value * dx[i] };
         }
-        defect.s.fill(0.0);
         defect.s[equalities.clone()].copy_from_slice(&solution.s[equalities.clone()]);
         largest(&[largest(&defect.x), largest(&defect.s[equalities])])
     }
@@ -255,22 +266,21 @@ impl Newton {
             equalities.clone().for_each(|row| out.z[row] = -self.penalty * rhs.s[row]);
         } else {
             self.cones.apply(self.penalty, &rhs.s, &mut out.z);
-            out.z.iter_mut().zip(&rhs.z).for_each(|(z, r)| *z = r - *z);
+            team::combine(&mut out.z, &rhs.z, |z, r| r - z);
         }
-        out.x.iter_mut().zip(&rhs.x).for_each(|(x, g)| *x = -g);
+        team::combine(&mut out.x, &rhs.x, |_, g| -g);
         self.product.add_transposed(1.0, &out.z, &mut out.x);
 
         let (columns, kept) = self.pattern.position.split_at(self.columns);
         columns.iter().zip(&out.x).for_each(|(&place, &x)| self.rhs[place] = x);
         kept.iter().zip(equalities.clone()).for_each(|(&place, row)| self.rhs[place] = -rhs.s[row]);
         self.factor.solve(&mut self.rhs);
-        columns.iter().zip(&mut out.x).for_each(|(&place, x)| *x = self.rhs[place]);
+        team::fill(&mut out.x, |column| self.rhs[columns[column]]);
 
-        out.s.copy_from_slice(&rhs.s);
+        team::combine(&mut out.s, &rhs.s, |_, f| f);
         self.product.add(1.0, &out.x, &mut out.s);
         self.cones.apply(self.penalty, &out.s, &mut out.z);
-        let targets = rhs.z.iter().map(|&r| if correcting { 0.0 } else { r });
-        out.z.iter_mut().zip(targets).for_each(|(z, r)| *z = r - *z);
+        team::combine(&mut out.z, &rhs.z, |z, r| if correcting { -z } else { r - z });
         kept.iter().zip(equalities).for_each(|(&place, row)| out.z[row] = -self.rhs[place]);
     }
 }

@@ -42,7 +42,7 @@ pub fn join<A: Send, B: Send>(
 
 /// Whether `work` succeeds on every item. After a failure, some may be left undone.
 pub fn all<T: Send>(mut items: impl Iterator<Item = T>, work: impl Fn(T) -> bool + Sync) -> bool {
-    if !is_in_team() {
+    if items.size_hint().1 == Some(1) || !is_in_team() {
         return items.all(work);
     }
     items.collect::<Vec<_>>().into_par_iter().with_max_len(1).all(&work)
@@ -59,6 +59,14 @@ pub fn each<T: Send>(items: impl Iterator<Item = T>, work: impl Fn(T) + Sync) {
 pub fn fill<T: Send>(out: &mut [T], value: impl Fn(usize) -> T + Sync) {
     each(out.chunks_mut(CHUNK).enumerate(), |(number, out)| {
         out.iter_mut().zip(number * CHUNK..).for_each(|(out, k)| *out = value(k));
+    });
+}
+
+/// out[k] = value(out[k], other[k])
+#[inline(always)]
+pub fn combine(out: &mut [f64], other: &[f64], value: impl Fn(f64, f64) -> f64 + Sync) {
+    each(out.chunks_mut(CHUNK).zip(other.chunks(CHUNK)), |(out, other)| {
+        out.iter_mut().zip(other).for_each(|(out, &other)| *out = value(*out, other));
     });
 }
 

@@ -9,9 +9,9 @@ mod form;
 mod warm;
 
 use crate::cones::Side;
-use crate::linear::{dot, largest};
+use crate::linear::{dot, largest, long_dot};
 use crate::newton::{Direction, Newton};
-use crate::team::Team;
+use crate::team::{self, Team};
 use crate::{Status, Stop, Suggestion};
 use form::Form;
 use gridlift_lift::program::{Program, Shape};
@@ -111,6 +111,8 @@ struct Solver {
     /// The step for dτ = 1.
     along_tau: Direction,
     step: Iterate,
+    /// Keeps a step while a corrected one is tried.
+    spare: Iterate,
 }
 
 /// The program must have its Gram matrix in cliques. None if it does not fit in memory.
@@ -160,7 +162,7 @@ fn iterate(
         let gap = solver.mu * solver.newton.cones.degree as f64 * solver.form.cost_scale;
         let room = (settings.cutoff - quality.cost).abs().min(settings.cutoff - quality.bound);
         if gap > CENTRE_GAP * room.min(scale) * tau * tau {
-            centre.0.clone_from(point);
+            centre.0.copy_from(point);
             (centre.1, centre.2) = (*tau, solver.mu);
         }
         idle += 1;
@@ -237,7 +239,18 @@ impl Solver {
         at.kappa = FIRST_MULTIPLIER;
         let newton = Newton::new(cones, rows, form.c.len(), vec![], 0.0)?;
         let (residual, rhs, along_tau, step) = (zero.clone(), zero.clone(), zero, at.clone());
-        Some(Self { form, newton, at, residual, gap_residual: 0.0, mu: 1.0, rhs, along_tau, step })
+        Some(Self {
+            form,
+            newton,
+            at,
+            residual,
+            gap_residual: 0.0,
+            mu: 1.0,
+            rhs,
+            along_tau,
+            spare: step.clone(),
+            step,
+        })
     }
 
     fn start_at(&mut self, centre: &Centre) {
@@ -261,9 +274,10 @@ impl Solver {
         residual.x.iter_mut().zip(c).for_each(|(r, c)| *r = c * tau);
         self.newton.product.add_transposed(-1.0, &point.z, &mut residual.x);
         let squared = &point.s[cones.squares.clone()];
-        let (cx, bz, squares) = (dot(c, &point.x), dot(b, &point.z), dot(squared, squared) / tau);
+        let (cx, bz, squares) =
+            (long_dot(c, &point.x), long_dot(b, &point.z), dot(squared, squared) / tau);
         self.gap_residual = kappa + cx + bz + 2.0 * squares;
-        let products = dot(&point.s[cones.conic()], &point.z[cones.conic()]);
+        let products = long_dot(&point.s[cones.conic()], &point.z[cones.conic()]);
         self.mu = (products + tau * kappa) / (cones.degree + 1) as f64;
 
         let dual = -bz - squares + self.form.least(residual.x.iter().copied());
@@ -316,11 +330,12 @@ impl Solver {
             if room > SHORT_STEP {
                 break;
             }
-            let kept = self.step.clone();
+            self.spare.point.copy_from(&self.step.point);
+            (self.spare.tau, self.spare.kappa) = (self.step.tau, self.step.kappa);
             self.solve_step(centering, Some((room + FURTHER).min(1.0)));
             let longer = self.longest_step(STEP_SHARE.recip());
             if longer < room {
-                self.step = kept;
+                std::mem::swap(&mut self.step, &mut self.spare);
                 break;
             }
             room = longer;
@@ -362,7 +377,7 @@ impl Solver {
         let second_order = if corrector { last.tau * last.kappa } else { 0.0 };
         let kappa_target = (mu - second_order) / tau - kappa;
         self.rhs.x.iter_mut().zip(&self.residual.x).for_each(|(g, r)| *g = share * r);
-        self.rhs.s.iter_mut().zip(&self.residual.s).for_each(|(f, r)| *f = -share * r);
+        team::combine(&mut self.rhs.s, &self.residual.s, |_, r| -share * r);
         let tolerance = if corrector { self.allowed_error() } else { f64::INFINITY };
         let (_, error) = self.newton.solve(&self.rhs, tolerance, &mut self.step.point);
 
@@ -370,9 +385,9 @@ impl Solver {
         let (step, unit) = (&mut self.step.point, &self.along_tau);
         let (squares, conic) = (self.newton.cones.squares.clone(), self.newton.cones.conic());
         let bend: f64 = squares.clone().map(|k| (unit.s[k] - point.s[k] / tau).powi(2)).sum();
-        let slope = kappa / tau + 2.0 * bend - dot(&unit.s[conic.clone()], &unit.z[conic]);
-        let change = dot(&self.form.c, &step.x)
-            + dot(&self.form.b, &step.z)
+        let slope = kappa / tau + 2.0 * bend - long_dot(&unit.s[conic.clone()], &unit.z[conic]);
+        let change = long_dot(&self.form.c, &step.x)
+            + long_dot(&self.form.b, &step.z)
             + 4.0 * dot(&point.s[squares.clone()], &step.s[squares]) / tau;
         self.step.tau = (share * self.gap_residual + kappa_target + change) / slope;
         self.step.kappa = kappa_target - kappa / tau * self.step.tau;

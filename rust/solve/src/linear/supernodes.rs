@@ -103,7 +103,7 @@ impl Supernodes {
             );
             true
         });
-        rhs.iter_mut().zip(homes).for_each(|(x, &home)| *x = fronts[home as usize]);
+        team::fill(rhs, |row| fronts[homes[row] as usize]);
     }
 }
 
