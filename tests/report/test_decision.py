@@ -118,7 +118,7 @@ def test_binding_outages_come_first_and_are_marked(tmp_path):
 def test_with_outages_before_has_the_prices_of_the_secure_dispatch(tmp_path):
     net = gl.read_case("pglib:case14_ieee__api")
     options = {"contingencies": "4,5,7", "emergency_rating": 1.3}
-    result = solve(gl.OPF(net, taps="8", tap_range="0.9:1.1:5", shunts="9", **options), gap=0.001)
+    result = solve(gl.OPF(net, taps="8", tap_range="0.9:1.1:5", shunts="9", **options), gap=0.0005)
     shown = [float(row["price per MWh before"]) for row in page_of(result, tmp_path).table("Buses")]
     assert shown == pytest.approx(solve(gl.OPF(net, **options), gap=0.01).bus["price"], abs=0.02)
 

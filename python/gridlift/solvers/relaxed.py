@@ -239,7 +239,7 @@ def solve_program(relaxation: Relaxation, program: _core.Program, request: Reque
     found = _suggestion(relaxation, program, request)
     bound = program.certify(found.multipliers)
     if found.status == "infeasible" and bound < np.inf:
-        found = replace(found, status="failed: its proof of infeasibility does not hold")
+        found = replace(found, status="unconfirmed")
     primal = np.inf if bound == np.inf else program.cost(found.moments)
     certified = found.multipliers
     # A solver that is stopped early can be far worse than the box alone.

@@ -5,7 +5,6 @@ lies in the rows that hold the bound up and mean nothing to the point.
 """
 
 import numpy as np
-from scipy import sparse
 
 from gridlift.kernel.algebra.constraints import Shape
 from gridlift.kernel.arrays import Complexes, Floats
@@ -14,6 +13,9 @@ from gridlift.solvers import Relaxed
 
 def blame(relaxed: Relaxed, point: Complexes) -> Floats:
     """By variable, in units of cost. Each row or cone shares its part among its variables."""
+    # SciPy takes longer to load than a small problem that is no grid takes to solve.
+    from scipy import sparse
+
     program, found = relaxed.program, relaxed.suggestion
     (values, columns, starts), (shapes, sizes) = program.rows(), program.cones()
     rows = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, program.columns))
