@@ -25,6 +25,8 @@ class Advice(ABC):
 
     ranks_by_multipliers = False
     """Whether sites and quantities are ranked by what the cuts of the broad site make of them."""
+    lifts_close = False
+    """Whether many lifts together tend to close a gap. They then come in bulk, and splits late."""
 
     def __init__(self, rules: Rules) -> None:
         self.rules, self.space = rules, rules.space

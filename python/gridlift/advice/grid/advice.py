@@ -49,6 +49,8 @@ class GridAdvice(GeneralAdvice):
         self.ranks_by_multipliers = rules.circuit.actions.only_lines and (
             bool(rules.outages) or (is_plain and not _has_wide_arc(rules.model).any())
         )
+        # States share only their first moments, and no lift stops them from mixing dispatches.
+        self.lifts_close = self.ranks_by_multipliers and not rules.outages
         self.model, self.circuit, self.flows = rules.model, rules.circuit, rules.flows
 
     @cached_property
@@ -158,7 +160,7 @@ class GridAdvice(GeneralAdvice):
             errors[places] = nearest_rank_one(model, relaxed.moments).bus_errors
             worths[places] = worth.total if worth else 0.0
             sizes[places] = self.circuit.neighbourhood_sizes(model.may_close(box))
-        if blame is not None and not self.rules.outages:
+        if blame is not None:
             worths[: self.circuit.buses] += BLAMED_VOLTAGE * blame[self.model.voltages]
         errors = worths if worths.any() else errors
         order = np.argsort(-errors / np.maximum(sizes, CHEAP_NEIGHBOURHOOD) ** 3, kind="stable")
@@ -201,7 +203,7 @@ class GridAdvice(GeneralAdvice):
     def blamed_quantities(self, relaxed: Relaxed, box: Box, blame: Floats | None) -> Floats:
         model, worth = self.model, secant_worths(self.model, relaxed, box)
         stray_angles = _angle_excess(model, relaxed.moments, box).any()
-        if blame is None or worth is None or self.rules.outages or stray_angles:
+        if blame is None or worth is None or stray_angles:
             return super().blamed_quantities(relaxed, box, blame)
         scores, at_bus = np.zeros(len(box.lower)), blame[model.voltages]
         for dispatch in (model.real, model.reactive):

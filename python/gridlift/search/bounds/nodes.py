@@ -56,6 +56,8 @@ class Node:
     """Sites at which a lift was tried here or above, and did not pay."""
     tightens: bool = True
     """False once tightening has been slow here, until the node is split."""
+    idle: frozenset[int] = frozenset()
+    """Quantities that probes have failed to narrow since the last split."""
     hopes: dict[int, float] = field(default_factory=dict)
     """For quantities that were probed here or above, what their rank is multiplied by."""
     split_hopes: dict[int, float] = field(default_factory=dict)

@@ -66,8 +66,12 @@ LEAST_RANGE_SHARE = 1e-3
 
 # A step counts as closing this much more, so that one failure does not end its turns.
 HOPE = 0.004
-# A lift takes at least this many sites, and tightening that many quantities.
-RANKED_SITES, RANKED_QUANTITIES = 6, 8
+# A lift in bulk takes at least this many sites, and tightening that many quantities.
+BULK_SITES, RANKED_QUANTITIES = 6, 8
+# A probe that leaves this share of a range is not repeated until the node is split.
+IDLE_PROBE = 0.9
+# Probes use the broad site's cuts where those make a solve at most so many times as dear.
+BROAD_PROBES = 2.5
 # A quantity's rank is multiplied by about the share that its last probe or split gained, plus this.
 # With each round since, that factor grows by the second figure.
 LEAST_HOPE, REVIVAL = 0.02, 1.3
@@ -82,7 +86,8 @@ TRIED_SPLITS, FIRST_SPLIT_SHARE = 3, 0.15
 # A lift that makes solves at most so many times as dear is kept, since the gains of several add up.
 CHEAP_LIFT = 1.5
 # A split doubles all later work, so each side counts as up to so many solves.
-SPLIT_HANDICAP = 50.0
+# The second holds where lifts tend to close the gap.
+SPLIT_HANDICAP, LATE_SPLIT_HANDICAP = 6.0, 50.0
 # Local solves from a node's moments get this share of the work on the bound.
 LOCAL_SHARE = 0.15
 

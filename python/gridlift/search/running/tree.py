@@ -15,6 +15,7 @@ from gridlift.search.bounds.branching import Brancher
 from gridlift.search.bounds.broadening import Broadener
 from gridlift.search.bounds.closing.plain import Closer
 from gridlift.search.bounds.closing.rivalry import RivalCloser
+from gridlift.search.bounds.closing.steering import SteeredCloser
 from gridlift.search.bounds.fixing import Fixer
 from gridlift.search.bounds.frontier import Frontier
 from gridlift.search.bounds.nodes import Evaluator, Node
@@ -39,8 +40,11 @@ class Tree:
         self.evaluator, self.trials = Evaluator(ledger), Trials(ledger)
         self.points, self.brancher = PointFinder(self.trials), Brancher(self.evaluator)
         self.prober = self._prober()
-        self.closer = Closer(self.evaluator, self.trials, self.prober)
-        self.rivals = RivalCloser(self.evaluator, self.trials, self.prober)
+        is_ranked = self.advice.ranks_by_multipliers and not self.advice.lifts_close
+        self.closer = (RivalCloser if is_ranked else Closer)(
+            self.evaluator, self.trials, self.prober
+        )
+        self.steered = SteeredCloser(self.evaluator, self.trials, self.prober)
         self.fixer = Fixer(self.evaluator, self._map)
         self.broadener = Broadener(self.evaluator)
         self.pricer = Pricer(self.evaluator, self.trials, self._map)
@@ -292,9 +296,8 @@ class Tree:
         if budget := self.pricer.budget_of(node):
             return "split", self.pricer.divide(node, budget)
         if node.binaries is None or self.evaluator.is_leaf(node.box):
-            # Its measures of progress are shares of the gap, and so need a point.
-            ranked = self.advice.ranks_by_multipliers and self.ledger.best
-            return (self.rivals if ranked else self.closer).advance(node)
+            is_steered = self.advice.lifts_close and self.ledger.best
+            return (self.steered if is_steered else self.closer).advance(node)
         self.points.suggestions.append(node.binaries)
         if np.minimum(node.binaries, 1 - node.binaries).sum() < schedule.ROUNDED_BELOW:
             self.points.round_node(node.binaries)
