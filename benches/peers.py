@@ -127,11 +127,18 @@ def start_up(_):
     return race("bare Python", partial(timed, "-m", "gridlift", "--help"), partial(timed, "-c", ""))
 
 
+def is_race(name, row):
+    """Not the start-up, nor a peer that ended with no bound of use."""
+    return name != "help" and (row["bounds"][1] is None or row["bounds"][1] > 0)
+
+
 def plot(results):
     import matplotlib.pyplot as plt
 
     rows = {
-        f"{name} ({row['peer']})": row["seconds"] for name, row in results.items() if name != "help"
+        f"{name} ({row['peer']})": row["seconds"]
+        for name, row in results.items()
+        if is_race(name, row)
     }
     figure, axes = plt.subplots(figsize=(8, 5), layout="constrained")
     bars = axes.barh(list(rows), [peer / ours for ours, peer in rows.values()])
